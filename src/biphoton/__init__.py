@@ -1,0 +1,1 @@
+"""Key rates and error rates of entanglement-based quantum key distribution links."""

@@ -1,0 +1,56 @@
+"""Entry point. Each command is a module with `add_arguments` and `run`, imported only when it is called."""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from biphoton._errors import InputError
+from biphoton._version import __version__
+
+COMMANDS = {
+    "init": "write a commented scenario to edit",
+    "run": "compute the key rates and error rates of a scenario",
+    "sweep": "vary settings and store the results",
+    "optimize": "find the settings with the most secure key",
+    "explain": "rank what costs QBER and key",
+    "compare": "show how far each approximation is from the exact result",
+    "report": "write one HTML page about a scenario",
+    "inspect": "show what was understood of a trace or of a scenario's source",
+    "fit-spectrum": "fit a crystal's phase matching to a measured spectrum",
+    "calibrate": "fit scenario values to measured rates",
+    "events": "simulate time tags click by click, and sift them",
+    "sift": "sift recorded time tags",
+    "studies": "redraw the studies of the paper behind the model",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console without µ should still show the numbers
+    parser = argparse.ArgumentParser(prog="biphoton", description="Predict how an entanglement-based QKD link performs.")
+    parser.add_argument("--version", action="version", version=f"biphoton {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if words[:1] == [name]:
+            module = importlib.import_module(f"biphoton._cli.{name.replace('-', '_')}")
+            module.add_arguments(command)
+            command.set_defaults(handler=module.run)
+    options = parser.parse_args(words)
+    try:
+        options.handler(options)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

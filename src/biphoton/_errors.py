@@ -1,0 +1,15 @@
+"""The one family of exceptions that biphoton raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A scenario, file or argument breaks a rule. The message names the key or line, the rule and the value."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The tail of an error message: the nearest choice, or all of them when none is near."""
+    options = list(choices)
+    nearest = difflib.get_close_matches(word, options, n=1, cutoff=0.6)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(options)}"

@@ -1,0 +1,1 @@
+"""Click-by-click simulation and sifting."""

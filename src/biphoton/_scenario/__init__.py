@@ -1,0 +1,1 @@
+"""What an experiment is: keys, units and rules. No numerics."""

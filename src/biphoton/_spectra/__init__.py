@@ -1,0 +1,1 @@
+"""Pump pulses, phase matching, channels and joint amplitudes."""

@@ -1,0 +1,1 @@
+"""Gaussian states of light in continuous modes."""
