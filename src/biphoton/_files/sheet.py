@@ -1,0 +1,170 @@
+"""A text file or workbook as rows of cells, before anything is known of what the cells mean."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from biphoton._errors import InputError
+from biphoton._files.numerals import decimal_marks, read_numeral
+from biphoton._files.text import decode_bytes, read_bytes
+from biphoton._files.workbook import is_workbook, workbook_lines
+
+_COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!)|//|%(?![\t,;]|$)|!|```)+")
+_NUMBERS_ONLY = re.compile(r"[-+−\d\s.,;|eE\"']*")
+_WORD = re.compile(r"\"[^\"]*\"|\S+(?: [\[(][^\])]*[^\])\d][\])])?")
+_SAMPLE_LINES = 300
+_SAMPLE_CHARACTERS = 2000
+ALIGNED, SPACES = "  ", " "
+_Item = TypeVar("_Item")
+
+
+class Row(NamedTuple):
+    """`cells` are stripped and end with the last one that is filled. A comment has lost its mark."""
+
+    line: int
+    cells: list[str]
+    comment: bool
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`decimal_mark` is None if the file does not show how to read 1,234."""
+
+    name: str
+    lines: list[str]
+    separator: str
+    decimal_mark: str | None
+
+    def row(self, index: int) -> Row:
+        line = self.lines[index]
+        comment = None if line[:1].isdigit() else _COMMENT.match(line)
+        return Row(index + 1, split_line(line[comment.end() :] if comment else line, self.separator), bool(comment))
+
+    def rows(self) -> Iterator[Row]:
+        """The rows that hold anything."""
+        return (row for row in map(self.row, range(len(self.lines))) if row.cells)
+
+    def sample(self) -> list[Row]:
+        """Enough rows, spread over the file, to learn its layout."""
+        return [row for row in map(self.row, _spread(range(len(self.lines)))) if row.cells and not row.comment]
+
+
+def read_sheet(path: str | Path, limit_bytes: int, limit_lines: int) -> Sheet:
+    content = read_bytes(path, limit_bytes)
+    separator = None
+    if is_workbook(content, str(path)):
+        lines, separator = workbook_lines(content, str(path), limit_bytes, limit_lines), "\t"
+    else:
+        text = decode_bytes(content, str(path))
+        if text.count("\n") > limit_lines:
+            raise InputError(f"{path}: has more lines than the limit of {limit_lines:,}")
+        lines = text.split("\n")
+        if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0], re.IGNORECASE):
+            separator, lines[0] = declared[1], ""
+    if not any(line.strip() for line in lines):
+        raise InputError(f"{path}: is empty")
+    sample = [line[:_SAMPLE_CHARACTERS] for line in _spread(lines) if line.strip() and not _COMMENT.match(line)]
+    data = _data_lines(sample)
+    separator = separator or _find_separator(sample, data)
+    _join_quoted_breaks(lines, separator)
+    return Sheet(str(path), lines, separator, _find_decimal_mark(data, separator))
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        cells = [word.strip('"') for word in _WORD.findall(line)]
+    elif separator == ALIGNED:
+        cells = re.split(r"\s{2,}", line.strip())
+    elif '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except (csv.Error, ValueError):
+            cells = line.split(separator)
+    else:
+        cells = (line.strip().strip("|") if separator == "|" else line).split(separator)
+    cells = [cell.strip().rstrip(",;") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def split_header(text: str) -> tuple[str, str]:
+    """The name and unit in "name [unit]" or "name (unit)". The unit is "" if there is none."""
+    header = re.sub("[（）［］\u00a0\u3000]", lambda match: unicodedata.normalize("NFKC", match[0]), text).strip()
+    match = re.fullmatch(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", header, re.DOTALL)
+    if not match:
+        return header, ""
+    unit = (match[2] or match[3] or "").strip()
+    if match[2] and re.fullmatch(r"\d+|\*", unit) and header[len(match[1])] == "[":
+        return header, ""  # an index, as in detectors[0]
+    return match[1], unit
+
+
+def _spread(items: Sequence[_Item]) -> Sequence[_Item]:
+    # An odd stride does not fall into step with a blank line after every row.
+    return items if len(items) <= 2 * _SAMPLE_LINES else items[:: len(items) // _SAMPLE_LINES | 1]
+
+
+def _data_lines(sample: list[str]) -> list[str]:
+    """The lines that speak for the data: an instrument's settings often follow other conventions."""
+    with_digits = [line for line in sample if re.search(r"\d", line)]
+    numeric = [line for line in with_digits if _NUMBERS_ONLY.fullmatch(line)]
+    return numeric if len(numeric) >= 5 or 2 * len(numeric) > len(with_digits) else with_digits or sample
+
+
+def _find_separator(sample: list[str], data: list[str]) -> str:
+    def splits_most(separator: str) -> bool:
+        unquoted = (re.sub(r'"[^"]*"', "", line) for line in data)
+        return 2 * sum(separator in line for line in unquoted) >= len(data) and any(
+            sum(map(bool, split_line(line, separator))) > 1 for line in sample
+        )
+
+    def only_numbers(line: str) -> bool:
+        numerals = [read_numeral(cell, ".") for cell in line.split()]
+        return len(numerals) > 1 and all(numeral and not numeral.unit for numeral in numerals)
+
+    for separator in "\t;|":
+        if splits_most(separator):
+            return separator
+    if 2 * sum(map(only_numbers, data)) > len(data):
+        return SPACES
+    if splits_most(","):
+        names = [line for line in sample if line not in data]
+        one_column = len(names) == 1 and names[0] == sample[0] and not re.search(r",|\s[^\[(]", names[0].strip())
+        if one_column and all(read_numeral(line.strip(), ",") for line in data):
+            return ";"  # one name above values like 0,5
+        return ","
+    if splits_most(ALIGNED):
+        return ALIGNED
+    widths = {len(split_line(line, SPACES)) for line in sample}
+    if len(widths) == 1 and min(widths) > 1:
+        return SPACES
+    return next((separator for separator in "\t;," if any(separator in line for line in data)), ",")
+
+
+def _find_decimal_mark(data: list[str], separator: str) -> str | None:
+    rows = [split_line(line, separator) for line in data]
+    proven, doubtful = decimal_marks(cell for row in rows for cell in row)
+    if proven:
+        return proven.pop() if len(proven) == 1 else None
+    if "," not in doubtful:
+        return "."
+    if doubtful == {","} and separator != ",":
+        # Semicolons are the mark of a decimal-comma locale; so are three decimals in every cell of a long file.
+        everywhere = len(rows) >= 10 and all("," in cell for row in rows for cell in row)
+        return "," if separator == ";" or everywhere else None
+    return None
+
+
+def _join_quoted_breaks(lines: list[str], separator: str) -> None:
+    """Put a quoted cell with line breaks on its first line, and keep the numbers of all other lines."""
+    opening = re.compile(rf'(?:^|{re.escape(separator)})"(?:[^"]|"")*$')
+    for index, line in enumerate(lines):
+        if '"' in line and line.count('"') % 2 and opening.search(line) and not _COMMENT.match(line):
+            following = lines[index + 1 : index + 6]
+            count = next((place for place, later in enumerate(following, 1) if later.count('"') % 2), 0)
+            lines[index : index + count + 1] = [" ".join([line, *following[:count]])] + [""] * count
