@@ -62,7 +62,7 @@ def read_sheet(path: str | Path, limit_bytes: int, limit_lines: int) -> Sheet:
         text = decode_bytes(content, str(path))
         if text.count("\n") > limit_lines:
             raise InputError(f"{path}: has more lines than the limit of {limit_lines:,}")
-        lines = text.split("\n")
+        lines = text.replace("\u00a0", " ").replace("\u202f", " ").split("\n")
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0], re.IGNORECASE):
             separator, lines[0] = declared[1], ""
     if not any(line.strip() for line in lines):
@@ -149,6 +149,9 @@ def _find_separator(sample: list[str], data: list[str]) -> str:
 def _find_decimal_mark(data: list[str], separator: str) -> str | None:
     rows = [split_line(line, separator) for line in data]
     proven, doubtful = decimal_marks(cell for row in rows for cell in row)
+    if len(proven) > 1:
+        # A spreadsheet rewrites the numbers in its locale but leaves texts like "2.5 us" as they were typed.
+        proven = decimal_marks(cell for row in rows for cell in row if cell[-1:].isdigit())[0] or proven
     if proven:
         return proven.pop() if len(proven) == 1 else None
     if "," not in doubtful:

@@ -48,8 +48,7 @@ def decode_bytes(content: bytes, name: str) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{name}: begins as {encoding.upper()} text but is damaged or cut off") from None
-        code_page = next((page for pattern, page in _MICRO_SIGNS if re.search(pattern, content)), "cp1252")
-        text = content.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace")
+        text = _decode_legacy(content.removeprefix(codecs.BOM_UTF8))
     text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
     if "\0" in text:
         raise InputError(f"{name}: is a binary file, not text; export it as text or CSV")
@@ -59,6 +58,14 @@ def decode_bytes(content: bytes, name: str) -> str:
 def decode_file(path: str | Path, limit_bytes: int) -> str:
     """Read UTF-8, UTF-16, UTF-32 or a legacy code page."""
     return decode_bytes(read_bytes(path, limit_bytes), str(path))
+
+
+def _decode_legacy(content: bytes) -> str:
+    text = content.decode("utf-8", errors="replace")
+    if len(re.findall("[\u00a0-\u00ff\u03bc]", text)) > text.count("\ufffd"):
+        return text  # UTF-8 with a stray byte
+    code_page = next((page for pattern, page in _MICRO_SIGNS if re.search(pattern, content)), "cp1252")
+    return content.decode(code_page, errors="replace")
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -1,0 +1,41 @@
+"""A programmable filter's profile: frequency in THz, attenuation in dB, phase and output port, with no header."""
+
+from pathlib import Path
+
+import numpy as np
+
+from biphoton._errors import InputError
+from biphoton._files.columns import Block, Column
+
+
+def is_profile(name: str, block: Block) -> bool:
+    if len(block.columns) != 4 or any(column.title for column in block.columns):
+        return False
+    frequency, attenuation, _, port = (column.values for column in block.columns)
+    if not np.isin(port, np.arange(100)).all():
+        return False
+    on_gigahertz_grid = 150 < frequency[0] < 250 and np.allclose(frequency[1:], frequency[:-1] + 0.001, 0, 1e-6)
+    return Path(name).suffix.lower() == ".wsp" or bool(on_gigahertz_grid and (attenuation >= 0).all())
+
+
+def port_trace(block: Block, wanted: int | str | None, notes: list[str]) -> list[Column]:
+    """The frequency, and the attenuation towards one port, which is infinite where light goes elsewhere."""
+    frequency, attenuation, phase, port = (column.values for column in block.columns)
+    ports = {f"port {number:.0f}": number for number in np.unique(port[port > 0])}
+    if not ports:
+        raise InputError("the profile blocks every frequency: its port is 0 throughout")
+    name = next(iter(ports)) if wanted is None and len(ports) == 1 else "port " + str(wanted).lower().lstrip("port ")
+    if name not in ports:
+        choices = ", ".join(f'"{choice}"' for choice in ports)
+        raise InputError(f"this is a waveshaper profile: set column (--column) to one of {choices}; got {wanted!r}")
+    passed = port == ports[name]
+    notes.append(
+        f"a waveshaper profile: {name} passes {frequency[passed].min():.3f} to {frequency[passed].max():.3f} THz; "
+        "it is the setting, without the device's insertion loss and optical resolution"
+    )
+    if np.ptp(phase[passed]) > 0:
+        notes.append("the profile's phase is ignored")
+    return [
+        Column(1, "frequency", "frequency", "THz", frequency),
+        Column(2, name, name, "dB loss", np.where(passed, attenuation, np.inf)),
+    ]
