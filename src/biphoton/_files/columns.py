@@ -95,7 +95,7 @@ def _is_unit(text: str) -> bool:
 
 
 def _unit_after_number(cell: str) -> str | None:
-    """ "" for a bare number, and None for anything but a number with or without a unit."""
+    """Empty for a bare number, and None for anything but a number with or without a unit."""
     numeral = read_numeral(cell, ".")
     return numeral.unit if numeral and (not numeral.unit or _is_unit(numeral.unit)) else None
 

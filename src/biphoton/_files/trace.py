@@ -29,6 +29,13 @@ class Trace:
     x_scale: AxisUnit
     y_scale: LevelUnit
     notes: tuple[str, ...] = ()
+    descending_in_file: bool = False
+
+    @property
+    def peak_index(self) -> int:
+        """The highest point; of equal ones, the first in the file."""
+        highest = np.flatnonzero(self.y == self.y.max())
+        return int(highest[-1 if self.descending_in_file else 0])
 
     @property
     def axis(self) -> str:
@@ -71,10 +78,11 @@ def read_trace(
         )
         _check_one_sweep(block, axis)
         x, y = _usable_points(axis, level, y_scale, notes)
-        x, y = _ascending(x_scale.to_si(x), _linear(y, y_scale, notes), notes)
+        as_listed = x_scale.to_si(x)
+        x, y = _ascending(as_listed, _linear(y, y_scale, notes), notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Trace(str(path), x, y, x_scale, y_scale, tuple(notes))
+    return Trace(str(path), x, y, x_scale, y_scale, tuple(notes), bool(as_listed[0] > as_listed[-1]))
 
 
 def _interpret(

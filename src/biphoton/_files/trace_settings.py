@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from biphoton._files.trace_units import (
-    COUNTS,
     DECIBEL_MILLIWATT,
     AxisUnit,
     Floats,
@@ -42,7 +41,7 @@ def read_settings(lines: list[str], axis_values: Floats) -> Stated:
             if _AXIS_KEY.search(key) and (axis := axis_unit(value)):
                 stated = replace(stated, axis=axis, medium=medium_in(value) or stated.medium)
             elif _LEVEL_KEY.search(key) and (level := level_unit(value)):
-                stated = replace(stated, level=COUNTS if value == "1" else level)
+                stated = replace(stated, level=level_unit("counts") if value == "1" else level)
         elif re.search(r"(?<![a-z])air(?![a-z])|vac|medium|wave ?len", key, re.IGNORECASE):
             stated = replace(stated, medium=medium_in(value) or stated.medium)
     return replace(stated, axis=stated.axis or _unit_of_limits(pairs, axis_values))

@@ -149,7 +149,7 @@ def level_unit(text: str) -> LevelUnit | None:
         if spelled.lower() in (symbol.lower(), symbol.lower().replace("µ", "u")):
             return LevelUnit(symbol, "power", watts)
     if re.fullmatch(_ARBITRARY, spelled, re.IGNORECASE):
-        return LevelUnit(spelled, "arbitrary")
+        return LevelUnit(spelled.lower() if spelled.lower().startswith("count") else spelled, "arbitrary")
     above, _, below = spelled.rpartition("/")
     base = level_unit(above) if above and len(spelled) < 40 else None
     divisor = axis_unit(re.sub(r"^[\d. ]+", "", below)) if base else None

@@ -1,0 +1,89 @@
+"""Show what the reader understood of a trace."""
+
+import argparse
+import json
+from typing import Any
+
+import numpy as np
+
+from biphoton._cli.trace_options import trace_options
+from biphoton._files.atomic import check_writable
+from biphoton._files.trace import Trace, read_trace
+from biphoton._spectra.profile import baseline, half_maximum, separate_peaks, survey
+from biphoton._units import format_si
+
+
+def show_trace(options: argparse.Namespace) -> None:
+    if options.plot:
+        check_writable(options.plot)
+    trace = read_trace(options.file, **trace_options(options))
+    notes = list(trace.notes)
+    half_points = _half_points(trace, notes)
+    summary = _summary(trace, half_points, notes)
+    if options.plot:
+        from biphoton._report.trace_figures import save_figure, trace_figure
+
+        save_figure(trace_figure(trace, half_points), options.plot)
+    print(json.dumps(summary, indent=2, allow_nan=False) if options.json else _text(trace, summary))
+
+
+def _half_points(trace: Trace, notes: list[str]) -> tuple[float, float] | None:
+    profile = survey(trace.x, trace.y)
+    level = (baseline(profile) or 0.0) if trace.x.size >= 12 else 0.0
+    if level > 0.01 * profile.peak:
+        notes.append(f"the FWHM is taken above a background of {level / trace.y_scale.scale:.4g} (linear)")
+        profile = survey(trace.x, trace.y - level)
+    if profile.peak <= 0:
+        return None
+    if (count := len(separate_peaks(profile))) > 1:
+        notes.append(f"the trace has {count} separate peaks; the FWHM is that of the highest")
+    left, right = half_maximum(trace.x, profile.smooth)
+    return None if left == trace.x[0] or right == trace.x[-1] else (left, right)
+
+
+def _summary(trace: Trace, half_points: tuple[float, float] | None, notes: list[str]) -> dict[str, Any]:
+    def as_written(value: Any) -> float | None:
+        # Twelve digits undo the rounding of the way to SI and back.
+        return float(f"{float(value):.12g}") if np.isfinite(value) else None
+
+    x, y = float(trace.x[trace.peak_index]), float(trace.y[trace.peak_index])
+    return {
+        "file": trace.name,
+        "points": int(trace.x.size),
+        "axis": trace.axis,
+        "relative": trace.relative,
+        "x_unit": trace.x_unit,
+        "y_unit": trace.y_unit,
+        "range": [as_written(end) for end in np.sort(trace.x_scale.from_si(trace.x[[0, -1]]))],
+        "range_si": trace.x[[0, -1]].tolist(),
+        "peak": {
+            "x": as_written(trace.x_scale.from_si(x)),
+            "y": as_written(trace.y_scale.from_linear(y)),
+            "x_si": x,
+            "y_si": y,
+        },
+        "fwhm": float(f"{np.ptp(trace.x_scale.from_si(half_points)):.8g}") if half_points else None,
+        "fwhm_si": half_points[1] - half_points[0] if half_points else None,
+        "notes": notes,
+    }
+
+
+def _text(trace: Trace, summary: dict[str, Any]) -> str:
+    def also_si(value: float, digits: int) -> str:
+        text = format_si(value, "s" if trace.axis == "time" else "Hz", digits)
+        return "" if text.endswith(f" {trace.x_scale.symbol}") else f" ({text})"
+
+    peak, (low, high) = summary["peak"], summary["range"]
+    height = "no light" if peak["y"] is None else f"{peak['y']:.6g} {trace.y_unit}"
+    width = "none: the trace does not fall to half on both sides"
+    if summary["fwhm"] is not None:
+        width = f"{summary['fwhm']:.4g} {trace.x_scale.symbol}{also_si(summary['fwhm_si'], 4)}"
+    rows = [
+        ("points", summary["points"]),
+        ("axis", f"{low:.8g} to {high:.8g} {trace.x_unit}"),
+        ("values", trace.y_unit),
+        ("peak", f"{height} at {peak['x']:.8g} {trace.x_unit}{also_si(peak['x_si'], 7)}"),
+        ("FWHM", width),
+        *(("note", note) for note in summary["notes"]),
+    ]
+    return "\n".join([trace.name, *(f"  {label:8}{text}" for label, text in rows)])
