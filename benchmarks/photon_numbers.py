@@ -23,7 +23,7 @@ def flat_top(detuning: np.ndarray) -> np.ndarray:
     return 2.0 ** -(np.abs(2 * detuning / WIDTH) ** (2 * FILTER_ORDER))
 
 
-def channel_pair_distribution(*, spacing: float = 0.55e9, half_band: float = 38e9) -> np.ndarray:
+def channel_pair_distribution(*, spacing: float = 0.6e9, half_band: float = 36e9) -> np.ndarray:
     """P[n_A, n_B] up to 10 photons each, behind the two channel filters, for one pump pulse.
 
     Everything is built from scratch. The default grid gives each entry a relative error below 1e-4.

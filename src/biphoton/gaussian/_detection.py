@@ -132,4 +132,4 @@ def _all_click(function: Exact | Truncated, must_click: np.ndarray) -> float:
         return _all_click(function, others) - math.exp(log_dark) * _all_click(given_dark, others)
     degree = clicks + 2 + math.ceil(math.log(1e-15) / math.log(max(ratio, 1e-15)))
     series = function.log_series(Monomials(tuple(map(int, must_click)), binary=True), degree)
-    return (-1) ** clicks * top_of_binary_exponential(series)
+    return (-1) ** clicks * top_of_binary_exponential(series) or 0.0

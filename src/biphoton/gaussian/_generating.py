@@ -1,6 +1,6 @@
 """The generating function G(w) in the modes of the sources, exactly or with ln G cut to a polynomial.
 
-Both forms can move their origin, G(w + u) = G(w)·G′(u), and expand ln G in powers of w. All statistics follow from that.
+Both forms can move their origin, G(w + u) = G(w)·G′(u), and expand ln G in powers of w. All else follows.
 """
 
 import math

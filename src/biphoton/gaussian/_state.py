@@ -75,8 +75,6 @@ class State:
             raise InputError(f"other: must be a State; got a {type(other).__name__}")
         if common := [port for port in other.ports if port in self._ports]:
             raise InputError(f"other: must use ports of its own; got {common[0]!r} in both states")
-        if any(beam in self._coherent for beam in other._coherent) or set(self._squeezers) & set(other._squeezers):
-            raise InputError("other: must have sources of its own; got one that both states grew from")
         state = self._with(other._ports)
         state._squeezers += other._squeezers
         state._coherent += other._coherent
