@@ -1,0 +1,142 @@
+"""The public `Scenario`: a checked description of an experiment, as the user wrote it."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from biphoton._errors import InputError, suggestion
+from biphoton._files.atomic import write_text
+from biphoton._files.text import decode_file
+from biphoton._scenario import paths
+from biphoton._scenario.ranges import Range, separate_ranges
+from biphoton._scenario.spec import FORMAT, Spec
+from biphoton._scenario.tables import first_fault
+from biphoton._units import with_unit
+
+_PRESETS = Path(__file__).parent.parent / "presets"
+_MAX_BYTES = 20_000_000
+_FILE_KEYS = ("file", "reference", "attenuation_file")
+
+
+class Scenario:
+    """An experiment, immutable and checked. Build one from nested dictionaries, or with `biphoton.load`.
+
+    File names in it count from `folder`. Raises `InputError`, naming the key, if a rule is broken.
+    """
+
+    def __init__(self, values: Mapping[str, Any], *, folder: str | os.PathLike[str] = ".") -> None:
+        if not isinstance(values, Mapping):
+            raise InputError(f"a scenario is built from a dictionary; got {type(values).__name__}")
+        self._document: dict[str, Any] = paths.copy_tables(values)
+        self._folder = Path(folder).absolute()
+        self._text: str | None = None
+        self._ranges: dict[str, Range] = {}
+        self._nominal: dict[str, Any] = separate_ranges(self._document, "", self._ranges)
+        try:
+            self._spec = Spec.model_validate(self._nominal)
+        except ValidationError as error:
+            raise first_fault(error, self._nominal) from None
+        self._check_ranges()
+
+    def with_values(self, values: Mapping[str, Any]) -> "Scenario":
+        """A copy with values set by dotted path: `{"users.*.fiber.length": "50 km"}`. None removes a key."""
+        document = paths.copy_tables(self._document)
+        for path, value in values.items():
+            paths.assign(document, path, value)
+        changed = Scenario(document, folder=self._folder)
+        changed._text = self._text
+        return changed
+
+    def to_dict(self) -> dict[str, Any]:
+        """The values as they were given, in nested dictionaries."""
+        return paths.copy_tables(self._document)
+
+    def to_toml(self) -> str:
+        """The scenario as a file would hold it. Comments of the file it came from are kept."""
+        from biphoton._scenario.writing import render
+
+        return render({"format": FORMAT} | self._document, self._text)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the scenario as TOML. Relative file names are rewritten to count from the new place."""
+        moved = self.with_values({})
+        target = Path(path).absolute().parent
+        for table, key in _file_keys(moved._document):
+            if not Path(table[key]).is_absolute() and target.resolve() != self._folder.resolve():
+                table[key] = Path(os.path.relpath((self._folder / table[key]).resolve(), target.resolve())).as_posix()
+        write_text(Path(path), moved.to_toml())
+
+    def __repr__(self) -> str:
+        links = ", ".join(f"{first}–{second}" for first, second in self._spec.pairs)
+        return f"<Scenario: {self._spec.source.process}, {self._spec.encoding}, {links}>"
+
+    def __getstate__(self) -> tuple[dict[str, Any], Path, str | None]:
+        return self._document, self._folder, self._text
+
+    def __setstate__(self, state: tuple[dict[str, Any], Path, str | None]) -> None:
+        Scenario.__init__(self, state[0], folder=state[1])
+        self._text = state[2]
+
+    def _check_ranges(self) -> None:
+        for path, limits in self._ranges.items():
+            measure = paths.field_measure(paths.expand(self._nominal, path)[0])
+            if measure is None:
+                raise InputError(f"{path}: cannot be given as a range")
+            for number in (limits.low, limits.high):
+                try:
+                    measure.parse(with_unit(number, limits.unit))
+                except InputError as error:
+                    raise InputError(f"{path}: {error}; got {number:g} {limits.unit}".strip()) from None
+
+
+def _file_keys(node: Any) -> Iterator[tuple[dict[str, Any], str]]:
+    if isinstance(node, dict):
+        yield from ((node, key) for key in _FILE_KEYS if isinstance(node.get(key), str))
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        yield from _file_keys(child)
+
+
+def data_files(scenario: Scenario) -> list[Path]:
+    return [scenario._folder / table[key] for table, key in _file_keys(scenario._document)]
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+
+
+def preset_text(name: str) -> str:
+    if name not in preset_names():
+        raise InputError(f"unknown preset {name!r}; the presets are {', '.join(preset_names())}")
+    return (_PRESETS / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def from_toml(text: str, folder: Path, origin: str, values: Mapping[str, Any] | None = None) -> Scenario:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = '; use straight quotes ("), not curly ones' if "“" in text or "”" in text else ""
+        raise InputError(f"{origin}: not valid TOML: {error}{hint}") from None
+    for path, value in (values or {}).items():
+        paths.assign(document, path, value)
+    scenario = Scenario(document, folder=folder)
+    scenario._text = text
+    return scenario
+
+
+def load(source: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario from a TOML file, or a preset by its name. A file of that name comes first.
+
+    `values` are set as by `Scenario.with_values`, before the scenario is checked.
+    """
+    name = os.fspath(source)
+    if not os.path.isfile(name):
+        if name in preset_names():
+            return from_toml(preset_text(name), Path(), name, values)
+        if not os.path.exists(name):
+            raise InputError(f"{name}: no such file or preset; {suggestion(name, preset_names())}")
+    text = decode_file(Path(name), _MAX_BYTES).replace("\r\n", "\n").replace("\r", "\n")
+    return from_toml(text, Path(name).parent, name, values)

@@ -1,0 +1,203 @@
+"""A whole scenario in SI units, and the rules that tie its tables together."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import model_validator
+
+from biphoton import _units as units
+from biphoton._errors import suggestion
+from biphoton._scenario.measures import DURATION, NUMBER, Measure
+from biphoton._scenario.source import Pump, Source
+from biphoton._scenario.tables import KeyFault, Table
+from biphoton._scenario.user import User
+from biphoton._units import format_si
+
+FORMAT = 1
+MAX_USERS = 1000
+_EPSILON = NUMBER.within(example="1e-10", low="1e-100", below="1", light=True)
+
+
+class TimeBins(Table):
+    width: Annotated[float, DURATION.within(example="1 ns")]
+
+
+class Coincidence(Table):
+    window: Annotated[float, DURATION.within(example="500 ps")]
+
+
+class Key(Table):
+    error_correction_efficiency: Annotated[float, NUMBER.within(example="1.16", low="1", high="10", light=True)] = 1.16
+    block_size: Annotated[float | None, NUMBER.within(example="1e6", low="1", high="1e30", light=True)] = None
+    duration: Annotated[float | None, Measure((units.TIME,), "10 min", above="0", high="1e12 s", light=True)] = None
+    secrecy: Annotated[float, _EPSILON] = 1e-10
+    correctness: Annotated[float, _EPSILON] = 1e-15
+
+    @property
+    def finite(self) -> bool:
+        return self.block_size is not None or self.duration is not None
+
+    @model_validator(mode="after")
+    def _check_block(self) -> Self:
+        if self.block_size is not None:
+            self.refuse(["duration"], "beside block_size")
+        if not self.finite:
+            self.refuse(["secrecy", "correctness"], "without block_size or duration")
+        return self
+
+
+class Link(Table):
+    users: tuple[str, ...]
+
+
+class Spec(Table):
+    format: int = FORMAT
+    encoding: Literal["time-bin", "polarization"] = "time-bin"
+    double_clicks: Literal["discard", "random"] = "discard"
+    pump: Pump
+    source: Source
+    time_bins: TimeBins | None = None
+    coincidence: Coincidence | None = None
+    users: dict[str, User]
+    links: tuple[Link, ...] = ()
+    key: Key = Key.model_construct()
+
+    @property
+    def continuous(self) -> bool:
+        return self.pump.mode == "cw"
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """The two users of each link."""
+        listed = [link.users for link in self.links] or [tuple(self.users)]
+        return [(first, second) for first, second in listed]
+
+    @property
+    def window(self) -> float:
+        """The width of a time bin, gate or coincidence window."""
+        if self.coincidence is not None:
+            return self.coincidence.window
+        assert self.time_bins is not None
+        return self.time_bins.width
+
+    @property
+    def delay(self) -> float:
+        return self.pump.interferometer.delay if self.pump.interferometer else 0.0
+
+    @property
+    def brightness(self) -> Any:
+        """Pairs per repetition, or per second under a cw pump. The rules leave only one term non-zero."""
+        source = self.source
+        return (
+            source.mean_pairs
+            + source.pair_rate
+            + self.pump.power * (source.pairs_per_power + source.pair_rate_per_power)
+        )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_format(cls, given: Any) -> Any:
+        found = given.get("format", FORMAT) if hasattr(given, "get") else FORMAT
+        if type(found) is not int or found != FORMAT:
+            raise KeyFault("format", f"this release reads format {FORMAT}; got {found!r}")
+        if isinstance(given, dict) and isinstance(given.get("users"), dict) and len(given["users"]) > MAX_USERS:
+            raise KeyFault("users", f"at most {MAX_USERS} users are supported; got {len(given['users'])}")
+        return given
+
+    @model_validator(mode="after")
+    def _check_rules(self) -> Self:
+        self._check_pump()
+        self._check_source()
+        self._check_encoding()
+        self._check_links()
+        if not self.continuous:
+            self._check_bins()
+        return self
+
+    def _has(self, path: str) -> bool:
+        table, _, key = path.rpartition(".")
+        return key in (getattr(self, table) if table else self).model_fields_set
+
+    def _expect(self, reason: str, *, required: str = "", refused: str = "") -> None:
+        for path in refused.split():
+            if self._has(path):
+                raise KeyFault(path, f"has no meaning {reason}")
+        for path in required.split():
+            if not self._has(path):
+                raise KeyFault(path, f"is required {reason}")
+
+    def _check_pump(self) -> None:
+        if self.continuous:
+            if self.encoding != "polarization":
+                raise KeyFault("encoding", 'must be "polarization" with a cw pump, which defines no time bins')
+            refused = "pump.repetition_rate pump.pulse time_bins source.mean_pairs source.pairs_per_power"
+            self._expect("with a cw pump", required="coincidence", refused=f"{refused} source.joint_amplitude")
+            if self.double_clicks == "random":
+                raise KeyFault("double_clicks", "has no meaning with a cw pump, whose model has no double clicks")
+            direct, per_power = "source.pair_rate", "source.pair_rate_per_power"
+        else:
+            refused = "coincidence source.pair_rate source.pair_rate_per_power"
+            self._expect("with a pulsed pump", required="pump.repetition_rate time_bins", refused=refused)
+            direct, per_power = "source.mean_pairs", "source.pairs_per_power"
+        if self._has(per_power):
+            self._expect(f"with {per_power}", required="pump.power", refused=direct)
+        else:
+            self._expect(f"unless {per_power} is given", required=direct, refused="pump.power")
+
+    def _check_source(self) -> None:
+        if self.source.joint_amplitude is not None:
+            self._expect("beside source.joint_amplitude, which holds it", refused="source.spectrum pump.pulse")
+        else:
+            required = "source.spectrum" + " pump.pulse" * (not self.continuous)
+            self._expect("unless source.joint_amplitude is given", required=required)
+        if self.source.process != "type-II":
+            self._expect(f"for a {self.source.process} source", required="source.counted_over")
+            for name, user in self.users.items():
+                if user.channel is None:
+                    raise KeyFault(f"users.{name}.channel", f"is required for a {self.source.process} source")
+
+    def _check_encoding(self) -> None:
+        reason = f'with encoding "{self.encoding}"'
+        if self.encoding == "time-bin":
+            self._expect(reason, required="pump.interferometer", refused="source.polarization")
+        else:
+            self._expect(reason, refused="pump.interferometer")
+        foreign = "analyzer" if self.encoding == "time-bin" else "interferometer"
+        for name, user in self.users.items():
+            if foreign in user.model_fields_set:
+                raise KeyFault(f"users.{name}.{foreign}", f"has no meaning {reason}")
+            if self.encoding == "time-bin" and any(span.pmd is not None for span in user.fiber):
+                raise KeyFault(f"users.{name}.fiber.pmd", f"is not modelled {reason}")
+            if abs(user.interferometer.delay_mismatch) > self.delay / 2:
+                rule = f"must be at most half the delay, {format_si(self.delay / 2, 's')}"
+                got = format_si(user.interferometer.delay_mismatch, "s")
+                raise KeyFault(f"users.{name}.interferometer.delay_mismatch", f"{rule}; got {got}")
+
+    def _check_links(self) -> None:
+        if not self.links and len(self.users) != 2:
+            raise KeyFault("links", f"is required unless there are exactly two users; got {len(self.users)} users")
+        if len(self.links) > MAX_USERS:
+            raise KeyFault("links", f"at most {MAX_USERS} links are supported; got {len(self.links)}")
+        for index, link in enumerate(self.links):
+            if len(link.users) != 2 or link.users[0] == link.users[1]:
+                raise KeyFault(f"links.{index}.users", f"must be two different names; got {list(link.users)}")
+            for name in link.users:
+                if name not in self.users:
+                    raise KeyFault(f"links.{index}.users", f"unknown user {name!r}; {suggestion(name, self.users)}")
+
+    def _check_bins(self) -> None:
+        period, width = 1 / self.pump.repetition_rate, self.window
+        got = f"got {format_si(width, 's')}"
+        slack = width * (1 - 1e-9)  # bins may touch
+        if 0 < self.delay < slack:
+            rule = f"bins overlap unless it is at most pump.interferometer.delay, {format_si(self.delay, 's')}"
+            raise KeyFault("time_bins.width", f"{rule}; {got}")
+        gap = min(period, gap_between_repetitions(period, self.delay, 2))
+        if gap < slack:
+            rule = f"at this pump.repetition_rate, bins of different repetitions overlap unless it is at most {format_si(gap, 's')}"
+            raise KeyFault("time_bins.width", f"{rule}; {got}")
+
+
+def gap_between_repetitions(period: float, delay: float, slots: int) -> float:
+    """The least distance between the times 0, τ, …, slots·τ of one repetition and those of another."""
+    gaps = [abs(step * delay - max(1, round(step * delay / period)) * period) for step in range(slots + 1)]
+    return min(gaps)
