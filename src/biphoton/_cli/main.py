@@ -32,7 +32,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console without µ should still show the numbers
-    parser = argparse.ArgumentParser(prog="biphoton", description="Predict how an entanglement-based QKD link performs.")
+    parser = argparse.ArgumentParser(
+        prog="biphoton", description="Predict how an entanglement-based QKD link performs."
+    )
     parser.add_argument("--version", action="version", version=f"biphoton {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():

@@ -1,0 +1,33 @@
+"""A progress bar on standard error, shown only once the work has taken a while."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_QUIET_SECONDS = 1.5
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function to call with the work done and the work in all."""
+    start = time.monotonic()
+    bar: Any = None
+
+    def advance(done: int, total: int) -> None:
+        nonlocal bar
+        if bar is None and done < total and time.monotonic() - start > _QUIET_SECONDS:
+            from tqdm import tqdm
+
+            # A log file gets a line now and then instead of a moving bar.
+            bar = tqdm(desc=label, total=total, initial=done, unit="", mininterval=0.2 if sys.stderr.isatty() else 5)
+        if bar is not None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.close()

@@ -1,0 +1,76 @@
+"""Ambiguity functions A_f(k, s) = ∫f*(ω − k/2) f(ω + k/2) e^(iωs) dω of functions sampled on a grid."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from biphoton._spectra.curves import Interval
+
+# An ambiguity function falls to the square of the floor at about this multiple of the amplitude's reach.
+_DELAY_PER_REACH = 1.7
+_BLOCK = 50_000
+Pairs = tuple[np.ndarray, np.ndarray]
+
+
+class Extent(NamedTuple):
+    """How far one factor goes: in shift k, in delay s, in time, and in frequency from the channel centres."""
+
+    shift: float
+    delay: float
+    time: float
+    detuning: float
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Rows of samples on a uniform grid of frequencies, which count from the channel centres."""
+
+    grid: np.ndarray
+    rows: np.ndarray
+    extent: Extent
+
+    def shifted_products(self, pairs: Pairs, shifts: np.ndarray) -> np.ndarray:
+        """f_r*(ω − k/2) f_r′(ω + k/2), of shape (pairs, shifts, grid)."""
+        if len(self.grid) == 1:
+            return np.ones((len(pairs[0]), len(shifts), 1)) * np.abs(self.rows[0, 0]) ** 2
+        times = 2 * np.pi * np.fft.fftfreq(len(self.grid), self.grid[1] - self.grid[0])
+        turn = np.exp(0.5j * np.outer(shifts, times))
+        coefficients = np.fft.fft(self.rows)[:, None]
+        inside = np.abs(self.grid - self.grid.mean()) + np.abs(shifts)[:, None] / 2 <= 0.501 * np.ptp(self.grid)
+        below, above = np.fft.ifft(coefficients * turn.conj()).conj(), np.fft.ifft(coefficients * turn) * inside
+        return below[pairs[0]] * above[pairs[1]]
+
+    def ambiguity(self, pairs: Pairs, shifts: np.ndarray, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """A(shifts[i], own[i] + other[j]), of shape (pairs, i, j)."""
+        result = np.empty((len(pairs[0]), len(shifts), len(other)), complex)
+        onward = np.exp(1j * np.outer(self.grid, other))
+        block = max(1, _BLOCK // (len(pairs[0]) * len(self.grid)))
+        for start in range(0, len(shifts), block):
+            part = slice(start, start + block)
+            products = self.shifted_products(pairs, shifts[part])
+            if own.any():
+                products = products * np.exp(1j * np.outer(own[part], self.grid))
+            result[:, part] = (products.reshape(-1, len(self.grid)) @ onward).reshape(len(pairs[0]), -1, len(other))
+        return result * (np.abs(own[:, None] + other) <= self.extent.delay)
+
+
+def axis(band: Interval, reach: float, centre: float, most: int) -> tuple[np.ndarray, float, Extent]:
+    """A grid fine enough that an ambiguity function summed on it has no alias within its own extent."""
+    width = band[1] - band[0]
+    if math.isinf(reach):
+        return np.zeros(1), 1.0, Extent(0.0, math.inf, math.inf, 0.0)
+    count = min(most, 8 * math.ceil((width * _DELAY_PER_REACH * reach / math.pi + 4) / 8))
+    grid, step = np.linspace(*band, count, retstep=True)
+    delay = min(_DELAY_PER_REACH * reach, math.pi / step)
+    return grid, float(step), Extent(width, delay, min(reach, delay), max(abs(edge - centre) for edge in band))
+
+
+def decompose(samples: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, Pairs]:
+    """Rows of functions of each axis, their singular values, and the pairs of terms whose product counts."""
+    left, values, right = np.linalg.svd(samples, full_matrices=False)
+    kept = np.outer(values, values) >= 0.1 * floor * values[0] ** 2
+    rank = int(kept[0].sum())
+    first, second = np.nonzero(kept)
+    return left[:, :rank].T, values[:rank], right[:rank], (first, second)

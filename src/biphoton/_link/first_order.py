@@ -1,0 +1,265 @@
+"""Where the photons of one pair arrive: the probability of each window and of each pair of windows.
+
+Windows and jitter are factors in k, and the sum over all repetitions keeps only the harmonics of the repetition
+rate in k₊. The work therefore does not grow with the fibre's length.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from biphoton._link.characteristic import Characteristic, Shear, time_apart
+from biphoton._link.geometry import Arm, Windows
+
+MAX_POINTS = 6_000_000
+
+
+class TooLarge(Exception):
+    """The next finer computation would pass a size limit."""
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """One rung of the ladder of ever finer computations. Results of two rungs give the error estimate."""
+
+    level: int
+
+    @property
+    def floor(self) -> float:
+        """Amplitudes below this share of their peak are left out, which costs about its square."""
+        return 10.0 ** -min(4 + 0.8 * self.level, 7.5 + 0.1 * self.level)
+
+    @property
+    def axis_points(self) -> int:
+        return 8 * round(48 * 1.5**self.level)
+
+    @property
+    def budget(self) -> float:
+        return 60_000 * 3.0**self.level
+
+
+class Tables(NamedTuple):
+    """For each user the probes' `singles` and the lags' `totals`; `joint` is [first's probe, second's probe]."""
+
+    singles: tuple[np.ndarray, np.ndarray]
+    totals: tuple[np.ndarray, np.ndarray]
+    joint: np.ndarray
+
+
+def _ratio(amount: float, per: float) -> float:
+    return amount / abs(per) if per else math.inf
+
+
+def _photon_limit(function: Characteristic, arm: Arm, windows: Windows, floor: float) -> float:
+    """The largest k at which one photon's arrival time still has structure."""
+    jitter = min(probe.jitter for probe in windows.probes)
+    delay = function.sum.delay + function.difference.delay / 2 + max(abs(probe.lag) for probe in windows.probes)
+    return min(_ratio(math.sqrt(-4 * math.log(floor)), jitter), _ratio(delay, arm.dispersion))
+
+
+def light_reach(function: Characteristic, arm: Arm, windows: Windows, floor: float) -> float:
+    """The largest |arrival time| of one photon."""
+    detuning = function.difference.detuning + function.sum.detuning / 2
+    return function.sum.time + function.difference.time / 2 + abs(arm.dispersion) * detuning + windows.blur(floor)
+
+
+def _cutoff(count: Callable[[float], float], natural: float, budget: float, width: float, level: int) -> float:
+    """The k at which the windows' edges are softened to keep the work within budget; infinite if they need not be.
+
+    Softening is harmless where the light is smooth near the edges, and the next rung shows it where it is not.
+    """
+    if math.isfinite(natural) and count(natural) <= budget:
+        return math.inf
+    least = 120 * 1.7**level / width
+    cutoff = min(natural, 1e6 * least)
+    while cutoff > least and count(cutoff) > budget:
+        cutoff /= 1.15
+    if count(cutoff) > MAX_POINTS:
+        raise TooLarge
+    return math.inf if cutoff >= natural else cutoff
+
+
+def _softening(rates: np.ndarray, cutoff: float) -> np.ndarray | float:
+    return np.exp(-27 * np.square(np.square(np.square(rates / cutoff)))) if math.isfinite(cutoff) else 1.0
+
+
+def _harmonics(limit: float, period: float) -> tuple[np.ndarray, np.ndarray]:
+    """The harmonics from zero up, and their weights; the negative ones follow by conjugation."""
+    step = 2 * math.pi / period
+    harmonics = step * np.arange(math.floor(limit / step) + 1)
+    return harmonics, np.where(harmonics == 0, 0.5, 1.0) / period
+
+
+def _mirror(windows: Windows) -> list[int]:
+    place = {probe: index for index, probe in enumerate(windows.probes)}
+    return [place[probe._replace(lag=-probe.lag)] for probe in windows.probes]
+
+
+def _groups(windows: Windows) -> dict[float, dict[float, list[int]]]:
+    """Probe numbers by lag, then by jitter."""
+    groups: dict[float, dict[float, list[int]]] = {}
+    for index, probe in enumerate(windows.probes):
+        groups.setdefault(probe.lag, {}).setdefault(probe.jitter, []).append(index)
+    return groups
+
+
+def _without_noise(table: np.ndarray, energy: float) -> np.ndarray:
+    """Entries at the level of rounding are windows that no light reaches."""
+    return np.where(np.abs(table) > 1e-14 * energy, table, 0)
+
+
+def totals(function: Characteristic | None, side: int, windows: Windows) -> np.ndarray:
+    if function is None:
+        return np.zeros(len(windows.lags), complex)
+    return function.of_one(side, np.zeros(1), np.zeros(1), np.array(windows.lags))[0]
+
+
+def singles(
+    function: Characteristic | None, side: int, arm: Arm, windows: Windows, period: float, resolution: Resolution
+) -> np.ndarray:
+    half = np.zeros(len(windows.probes), complex)
+    if function is None:
+        return half
+    reach = light_reach(function, arm, windows, resolution.floor)
+    period = min(period, reach + windows.span + windows.width)
+    limit = min(
+        function.sum.shift, 2 * function.difference.shift, _photon_limit(function, arm, windows, resolution.floor)
+    )
+    budget = resolution.budget / (20 * function.work_per_point)
+    cutoff = _cutoff(lambda k: min(k, limit) * period / (2 * math.pi), limit, budget, windows.width, resolution.level)
+    rates, weights = _harmonics(min(limit, cutoff), period)
+    groups, centres = _groups(windows), np.array([probe.centre for probe in windows.probes])
+    values = function.of_one(side, rates, arm.dispersion * rates, np.array(list(groups)))
+    for column, by_jitter in zip(values.T * (weights * _softening(rates, cutoff)), groups.values(), strict=True):
+        for jitter, places in by_jitter.items():
+            half[places] = (column * windows.spectrum(rates, jitter)) @ np.exp(-1j * np.outer(rates, centres[places]))
+    return _without_noise(half + half[_mirror(windows)].conj(), function.energy)
+
+
+def shear_of(arms: tuple[Arm, Arm], lags: tuple[float, float] = (0.0, 0.0)) -> Shear:
+    first, second = arms[0].dispersion, arms[1].dispersion
+    return Shear(first + second, (first - second) / 2, (lags[0] + lags[1]) / 2, lags[0] - lags[1])
+
+
+def joint_limits(
+    function: Characteristic, arms: tuple[Arm, Arm], windows: tuple[Windows, Windows], floor: float
+) -> tuple[float, float]:
+    """The largest k₊ and k₋ at which χ, with jitter, is not negligible."""
+    photon = [_photon_limit(function, arm, own, floor) for arm, own in zip(arms, windows, strict=True)]
+    lag = sum(max(abs(probe.lag) for probe in own.probes) for own in windows)
+    shear = shear_of(arms)
+    sum_delay, difference_delay = function.sum.delay + lag / 2, function.difference.delay + lag
+    plus, minus = min(function.sum.shift, sum(photon)), min(function.difference.shift, sum(photon) / 2)
+    for _ in range(3):
+        minus = min(
+            minus,
+            min(photon) + plus / 2,
+            _ratio(difference_delay + abs(shear.skew) * plus, shear.total),
+            _ratio(sum_delay + abs(shear.total) * plus / 4, shear.skew),
+        )
+        if math.isfinite(minus):
+            plus = min(
+                plus,
+                2 * (min(photon) + minus),
+                _ratio(difference_delay + abs(shear.total) * minus, shear.skew),
+                _ratio(sum_delay + abs(shear.skew) * minus, shear.total / 4),
+            )
+    return plus, minus
+
+
+def joint(
+    function: Characteristic | None,
+    arms: tuple[Arm, Arm],
+    windows: tuple[Windows, Windows],
+    period: float,
+    resolution: Resolution,
+) -> np.ndarray:
+    first, second = (np.array([probe.centre for probe in own.probes]) for own in windows)
+    half = np.zeros((len(first), len(second)), complex)
+    if function is None:
+        return half
+    floor, width = resolution.floor, windows[0].width
+    # Copies of the pulse that stay clear of either user's windows add nothing, so a shorter period does as well.
+    clear = (light_reach(function, arm, own, floor) + own.span + width for arm, own in zip(arms, windows, strict=True))
+    period = min(period, *clear)
+    light = time_apart(function, shear_of(arms)) + sum(own.blur(floor) for own in windows) + 1.5 * width
+    apart = np.abs(first[:, None] - second)
+    plus, minus = joint_limits(function, arms, windows, floor)
+    widest = min(float(apart.max()), light)
+    span = function.quadrature_span(light, widest, width)
+
+    def count(cutoff: float) -> float:
+        return (min(plus, 2 * cutoff) * period / (2 * math.pi) + 1) * function.node_count(min(minus, cutoff), span)
+
+    cutoff = _cutoff(count, minus + plus / 2, resolution.budget / function.work_per_point, width, resolution.level)
+    harmonics, weights = _harmonics(min(plus, 2 * cutoff), period)
+    column = harmonics[:, None]
+    for (lag_a, jitters_a), (lag_b, jitters_b) in product(_groups(windows[0]).items(), _groups(windows[1]).items()):
+        shear = shear_of(arms, (lag_a, lag_b))
+        if _out_of_reach(function, shear, plus, min(minus, cutoff)):
+            continue
+        nodes, values = function.sample(harmonics, min(minus, cutoff), span, shear)
+        rates_a, rates_b = column / 2 + nodes, column / 2 - nodes
+        values = values * (weights[:, None] / (2 * np.pi)) * _softening(rates_a, cutoff) * _softening(rates_b, cutoff)
+        for (jitter_a, rows), (jitter_b, columns) in product(jitters_a.items(), jitters_b.items()):
+            integrand = values * windows[0].spectrum(rates_a, jitter_a) * windows[1].spectrum(rates_b, jitter_b)
+            half[np.ix_(rows, columns)] = _place(integrand, harmonics, nodes, first[rows], second[columns], light)
+    return _without_noise(half + half[np.ix_(_mirror(windows[0]), _mirror(windows[1]))].conj(), function.energy)
+
+
+def _out_of_reach(function: Characteristic, shear: Shear, plus: float, minus: float) -> bool:
+    """Whether the lags are so long that no k brings the two paths together."""
+    total, skew = abs(shear.total), abs(shear.skew)
+    return (
+        abs(shear.sum_lag) > function.sum.delay + total * plus / 4 + skew * minus
+        or abs(shear.difference_lag) > function.difference.delay + skew * plus + total * minus
+    )
+
+
+def _place(
+    integrand: np.ndarray, harmonics: np.ndarray, nodes: np.ndarray, first: np.ndarray, second: np.ndarray, light: float
+) -> np.ndarray:
+    """Sum the integrand with the phases that move the two windows to each pair of centres within reach of the light."""
+    apart, mean = first[:, None] - second, (first[:, None] + second) / 2
+    lit = np.abs(apart) <= light
+    _, distinct, which = np.unique(
+        np.round(apart[lit] / (np.abs(apart).max() or 1), 13), return_index=True, return_inverse=True
+    )
+    phases = np.exp(-1j * nodes[:, :, None] * apart[lit][distinct])
+    summed = integrand @ phases[0] if len(nodes) == 1 else (integrand[:, None] @ phases)[:, 0]
+    table = np.zeros(apart.shape, complex)
+    table[lit] = np.sum(summed[:, which] * np.exp(-1j * np.outer(harmonics, mean[lit])), axis=0)
+    return table
+
+
+def stationary(
+    function: Characteristic | None,
+    arms: tuple[Arm, Arm],
+    windows: tuple[Windows, Windows],
+    centre: float,
+    resolution: Resolution,
+) -> np.ndarray:
+    """Under a cw pump: the probability that t_A − t_B lies in the coincidence window about `centre`."""
+    first, second = (np.array([probe.centre for probe in own.probes]) for own in windows)
+    table = np.zeros((len(first), len(second)), complex)
+    if function is None:
+        return table
+    floor, width = resolution.floor, windows[0].width
+    light = time_apart(function, shear_of(arms)) + sum(own.blur(floor) for own in windows) + width
+    span = function.quadrature_span(light, abs(centre) + np.abs(first[:, None] - second).max(), width)
+    _, limit = joint_limits(function, arms, windows, floor)
+    budget = resolution.budget / (20 * function.work_per_point)
+    cutoff = _cutoff(lambda k: function.node_count(min(k, limit), span), limit, budget, width, resolution.level)
+    for (lag_a, jitters_a), (lag_b, jitters_b) in product(_groups(windows[0]).items(), _groups(windows[1]).items()):
+        nodes, values = function.sample(np.zeros(1), min(limit, cutoff), span, shear_of(arms, (lag_a, lag_b)))
+        values = values * _softening(nodes, cutoff) / (2 * np.pi)
+        for (jitter_a, rows), (jitter_b, columns) in product(jitters_a.items(), jitters_b.items()):
+            integrand = values * windows[0].spectrum(nodes, math.hypot(jitter_a, jitter_b))
+            table[np.ix_(rows, columns)] = _place(
+                integrand, np.zeros(1), nodes, first[rows] + centre, second[columns], light
+            )
+    return _without_noise(table, function.energy)

@@ -1,0 +1,224 @@
+"""The costly stage, cached: what a link's geometry gives at each resolution, whatever the gain and the losses."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from biphoton._link import first_order
+from biphoton._link.characteristic import Characteristic, characteristic, schmidt_number
+from biphoton._link.first_order import Resolution, Tables
+from biphoton._link.gain import amplitude_scale
+from biphoton._link.geometry import Arm, Geometry, Windows, alone, passed_bands, photon_bands, uncut_sinc
+from biphoton._link.local_cells import LocalCells, Moments, bright_band
+from biphoton._link.modal_cells import ModalCells
+from biphoton._spectra.curves import FlatTop, Tabulated
+from biphoton._spectra.joint import Joint, Product
+
+Cells = LocalCells | ModalCells
+# A dispersion slope that turns the phase by more than this across a channel is cheaper to treat cell by cell.
+_LARGEST_SLOPE_PHASE = 40.0
+_MOST_REPETITIONS = 7
+
+
+@lru_cache(maxsize=64)
+def _function(joint: Joint, signal: Arm, idler: Arm, level: int) -> Characteristic | None:
+    resolution = Resolution(level)
+    return characteristic(joint, signal, idler, resolution.floor, resolution.axis_points)
+
+
+def function_of(joint: Joint, arms: tuple[Arm, Arm], level: int) -> Characteristic | None:
+    """The quadratic phase only shears χ, so links that differ in it alone share one."""
+    return _function(joint, replace(arms[0], dispersion=0.0), replace(arms[1], dispersion=0.0), level)
+
+
+def _first_order_arm(joint: Joint, arm: Arm, side: int) -> Arm:
+    if uncut_sinc(joint) is not None and arm.channel is None:
+        return arm.plain()
+    if arm.slope and isinstance(joint, Product) and joint.pump is not None:
+        band = photon_bands(*passed_bands(joint, *alone(arm, side), 1e-3))[side]
+        if abs(arm.slope) * max(abs(edge - arm.centre) for edge in band) ** 3 / 6 > _LARGEST_SLOPE_PHASE:
+            return replace(arm, slope=0.0)
+    return arm
+
+
+@lru_cache(maxsize=64)
+def first_order_arms(geometry: Geometry) -> tuple[Arm, Arm]:
+    """The arms as `first_order` takes them. What it cannot take, the cells add as a difference."""
+    joint, (first, second) = geometry.source.joint, geometry.arms
+    return _first_order_arm(joint, first, 0), _first_order_arm(joint, second, 1)
+
+
+@lru_cache(maxsize=64)
+def fringe_contrasts(joint: Joint, arm: Arm, side: int, delay: float, width: float) -> tuple[float, ...]:
+    """How strongly a window of this width sees one photon interfere with itself over one delay, and over two.
+
+    That takes a narrow spectrum, or dispersion that spreads a short pulse over the delay.
+    """
+    function = function_of(joint, alone(_first_order_arm(joint, arm, side), side), 1)
+    if function is None:
+        return 0.0, 0.0
+    limit = min(function.sum.shift, 2 * function.difference.shift)
+    reach = min(function.difference.delay, 2 * function.sum.delay)
+    contrasts = []
+    for lag in (delay, 2 * delay):
+        if lag > reach + abs(arm.dispersion) * limit:
+            contrasts.append(0.0)
+            continue
+        rates = np.linspace(-limit, limit, 33)
+        if arm.dispersion:
+            rates = np.append(rates, np.clip((np.linspace(-reach, reach, 33) - lag) / arm.dispersion, -limit, limit))
+        values = function.of_one(side, rates, arm.dispersion * rates, np.array([lag]))[:, 0]
+        contrasts.append(float(np.max(np.abs(values) / np.maximum(1, np.abs(rates) * width / 2))) / function.energy)
+    return tuple(contrasts)
+
+
+def _tables(geometry: Geometry, windows: tuple[Windows, Windows], period: float, level: int) -> Tables:
+    joint, arms, resolution = geometry.source.joint, first_order_arms(geometry), Resolution(level)
+    scale = amplitude_scale(geometry.source) ** 2
+    singles, totals = [], []
+    for side, (arm, own) in enumerate(zip(arms, windows, strict=True)):
+        function = function_of(joint, alone(arm, side), level)
+        singles.append(scale * first_order.singles(function, side, arm, own, period, resolution))
+        totals.append(scale * first_order.totals(function, side, own))
+    both = first_order.joint(function_of(joint, arms, level), arms, windows, period, resolution)
+    return Tables((singles[0], singles[1]), (totals[0], totals[1]), scale * both)
+
+
+@lru_cache(maxsize=64)
+def tables(geometry: Geometry, level: int) -> Tables:
+    """For one pair, summed over all repetitions."""
+    return _tables(geometry, geometry.windows, geometry.period, level)
+
+
+@lru_cache(maxsize=16)
+def tables_by_repetition(geometry: Geometry, level: int) -> list[Tables]:
+    """The parts of `tables`, one for each nearby repetition. The faint light of the farthest is shared among them."""
+    reach = 0.0
+    for side, (arm, own) in enumerate(zip(first_order_arms(geometry), geometry.windows, strict=True)):
+        if function := function_of(geometry.source.joint, alone(arm, side), 0):
+            reach = max(reach, first_order.light_reach(function, arm, own, 0.01) + own.span)
+    last = min(math.floor(reach / geometry.period), _MOST_REPETITIONS + 2 * level)
+    shifts = [turn * geometry.period for turn in range(-last, last + 1)]
+    parts = []
+    for shift in shifts:
+        first, second = (
+            replace(own, probes=tuple(probe._replace(centre=probe.centre + shift) for probe in own.probes))
+            for own in geometry.windows
+        )
+        parts.append(_tables(geometry, (first, second), len(shifts) * geometry.period, level))
+    return parts
+
+
+def _stationary(geometry: Geometry, arms: tuple[Arm, Arm], centre: float, level: int) -> list[np.ndarray]:
+    joint = geometry.source.joint
+    totals = [
+        first_order.totals(function_of(joint, alone(arms[side], side), level), side, geometry.windows[side])
+        for side in (0, 1)
+    ]
+    return [
+        *totals,
+        first_order.stationary(function_of(joint, arms, level), arms, geometry.windows, centre, Resolution(level)),
+    ]
+
+
+def mean_time_apart(geometry: Geometry) -> float:
+    """Where the coincidence peak of a cw link lies."""
+    first, second = first_order_arms(geometry)
+    function = function_of(geometry.source.joint, (first, second), 0)
+    if function is None:
+        return 0.0
+    difference = function.mean_detunings[1] + (first.centre - second.centre) / 2
+    return float(first.group_delay(np.array(difference)) - second.group_delay(np.array(-difference)))
+
+
+@lru_cache(maxsize=64)
+def stationary_tables(geometry: Geometry, level: int) -> Tables:
+    """For one pair of a cw source, with the coincidence window centred on the peak."""
+    plain, centre = first_order_arms(geometry), mean_time_apart(geometry)
+    parts = _stationary(geometry, plain, centre, level)
+    sinc = uncut_sinc(geometry.source.joint)
+    if sinc is not None and plain != geometry.arms:
+        # The slope and the spectral loss of an unfiltered sinc: their effect on a band that widens with each level.
+        width = float(np.ptp(sinc.lobes(30 * 1.4**level)))
+        bands = FlatTop(sinc.centre, width, 3), FlatTop(-sinc.centre, width, 3)
+        for sign, arms in ((1, geometry.arms), (-1, plain)):
+            first, second = (replace(arm, channel=arm.channel or band) for arm, band in zip(arms, bands, strict=True))
+            parts = [
+                part + sign * more
+                for part, more in zip(parts, _stationary(geometry, (first, second), centre, level + 2), strict=True)
+            ]
+    totals_first, totals_second, both = (amplitude_scale(geometry.source) ** 2 * part for part in parts)
+    return Tables((np.zeros(both.shape[0]), np.zeros(both.shape[1])), (totals_first, totals_second), both)
+
+
+def _new_cells(geometry: Geometry, arms: tuple[Arm, Arm], local: bool, level: int) -> Cells:
+    scale = amplitude_scale(geometry.source)
+    if local:
+        return LocalCells(geometry, arms, scale, level, whole_band=first_order_arms(geometry) != geometry.arms)
+    return ModalCells(geometry, arms, scale, level)
+
+
+@lru_cache(maxsize=3)
+def cells(geometry: Geometry, local: bool, level: int) -> Cells:
+    return _new_cells(geometry, geometry.arms, local, level)
+
+
+@lru_cache(maxsize=64)
+def moments(geometry: Geometry, local: bool, level: int, terms: int) -> Moments:
+    return cells(geometry, local, level).moments(terms)
+
+
+@lru_cache(maxsize=64)
+def cell_tables(geometry: Geometry, local: bool, level: int) -> tuple[Tables, Tables]:
+    """The first order as the cells see it: with the true arms, and with those that `first_order` takes."""
+    true = moments(geometry, local, level, 4).lowest(cells(geometry, local, level).top)
+    if first_order_arms(geometry) == geometry.arms:
+        return true, true
+    plain = _new_cells(geometry, first_order_arms(geometry), local, level)
+    return true, plain.moments(1).lowest(plain.top)
+
+
+@lru_cache(maxsize=64)
+def link_schmidt_number(geometry: Geometry) -> float:
+    """Of the pairs that pass both channels, for one pump pulse; NaN if there are none or the pump is cw."""
+    joint = geometry.source.joint
+    function = function_of(joint, first_order_arms(geometry), 1)
+    if function is None or (isinstance(joint, Product) and joint.pump is None):
+        return math.nan
+    return schmidt_number(function)
+
+
+@lru_cache(maxsize=64)
+def coherence(geometry: Geometry, delay: float) -> float:
+    """The larger of the two photons' degrees of first-order coherence at this delay."""
+    largest = 0.0
+    for side, arm in enumerate(first_order_arms(geometry)):
+        function = function_of(geometry.source.joint, alone(arm, side), 1)
+        if function is not None and delay < function.difference.delay:
+            largest = max(
+                largest, abs(function.of_one(side, np.zeros(1), np.zeros(1), np.array([delay]))[0, 0]) / function.energy
+            )
+    return largest
+
+
+@lru_cache(maxsize=64)
+def channel_peaks(geometry: Geometry) -> tuple[float, ...]:
+    """Each arm's largest power transmission, where it may differ from one."""
+    peaks = []
+    for arm in geometry.arms:
+        gain = sum(-min(loss.decibels) for loss in arm.losses)
+        passed = float(np.abs(arm.channel.values).max()) ** 2 if isinstance(arm.channel, Tabulated) else 1.0
+        peaks.append(passed * 10 ** min(gain / 10, 30))
+    return tuple(peaks)
+
+
+@lru_cache(maxsize=64)
+def spectral_density(geometry: Geometry) -> float:
+    """The pairs per mode, where the first user's spectrum peaks, of a cw source that makes one pair a second."""
+    joint = geometry.source.joint
+    assert isinstance(joint, Product)
+    low, high = bright_band(joint, passed_bands(joint, *alone(geometry.arms[0], 0), 0.1)[1], 0)
+    peak = np.abs(joint.along_difference(np.linspace(low, high, 101))).max() if low < high else 0.0
+    return float(2 * np.pi * (peak * amplitude_scale(geometry.source)) ** 2)

@@ -1,0 +1,93 @@
+"""A link's geometry with the light parameters of one point or of many."""
+
+from dataclasses import dataclass, fields, is_dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from biphoton._link import optics
+from biphoton._link.arms import BuiltArm, build_arm, check_channels_apart
+from biphoton._link.geometry import Geometry
+from biphoton._link.receivers import Receiver, branch_amplitudes, receiver, stack
+from biphoton._link.sources import BuiltSource
+from biphoton._scenario.spec import Spec
+from biphoton._spectra.joint import Joint
+
+Batch = TypeVar("Batch")
+
+
+@dataclass(frozen=True)
+class Side:
+    """One user. Arrays have a leading axis over points, of length 1 where all points share the value."""
+
+    receiver: Receiver
+    transmission: np.ndarray
+    dark_rates: np.ndarray  # [point, detector], background light included
+    dead_times: np.ndarray
+    afterpulsing: np.ndarray
+
+
+@dataclass(frozen=True)
+class Points:
+    """`brightness` is the mean pair number per repetition, or per second under a cw pump."""
+
+    brightness: np.ndarray
+    branches: np.ndarray
+    first: Side
+    second: Side
+
+    @property
+    def sides(self) -> tuple[Side, Side]:
+        return self.first, self.second
+
+
+@dataclass(frozen=True)
+class Link:
+    names: tuple[str, str]
+    geometry: Geometry
+    points: Points
+    notes: tuple[str, ...]
+
+
+def take(batch: Batch, rows: np.ndarray) -> Batch:
+    """Some of the points."""
+    changes: dict[str, Any] = {}
+    for field in fields(batch):  # type: ignore[arg-type]
+        value = getattr(batch, field.name)
+        if isinstance(value, np.ndarray) and len(value) > 1:
+            changes[field.name] = value[rows]
+        elif is_dataclass(value) and isinstance(value, Side | Receiver):
+            changes[field.name] = take(value, rows)
+    return replace(batch, **changes)  # type: ignore[type-var]
+
+
+def _side(spec: Spec, name: str, side: int, built: BuiltArm, joint: Joint, tolerance: float) -> Side:
+    user = spec.users[name]
+    coherent_delays = 0
+    if spec.delay:
+        fringes = optics.fringe_contrasts(joint, built.arm, side, spec.delay, spec.window)
+        coherent_delays = max((delays for delays in (1, 2) if fringes[delays - 1] > tolerance / 30), default=0)
+    own = receiver(spec, user, side, built.arm.centre, coherent_delays)
+    return Side(
+        own,
+        np.atleast_1d(built.transmission),
+        stack(*user.each_detector("dark_count_rate")) + stack(user.background_rate) * own.background_share,
+        stack(*user.each_detector("dead_time")),
+        stack(*user.each_detector("afterpulse_probability")),
+    )
+
+
+def build_link(spec: Spec, names: tuple[str, str], source: BuiltSource, folder: Path, tolerance: float) -> Link:
+    built = [build_arm(spec, name, side, source, folder, tolerance) for side, name in enumerate(names)]
+    arms = built[0].arm, built[1].arm
+    if source.source.joint.symmetric:
+        check_channels_apart(arms, names)
+    first, second = (
+        _side(spec, name, side, built[side], source.source.joint, tolerance) for side, name in enumerate(names)
+    )
+    geometry = Geometry(
+        source.source, arms, (first.receiver.windows, second.receiver.windows), 1 / spec.pump.repetition_rate
+    )
+    points = Points(np.atleast_1d(spec.brightness), branch_amplitudes(spec), first, second)
+    return Link(names, geometry, points, (*source.notes, *built[0].notes, *built[1].notes))

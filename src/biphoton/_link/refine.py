@@ -1,0 +1,135 @@
+"""Climb the ladder of resolutions until each point meets its tolerance, and say how near it came."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from biphoton._errors import InputError
+from biphoton._link import optics
+from biphoton._link.first_order import TooLarge
+from biphoton._link.geometry import Geometry
+from biphoton._link.methods import Method
+from biphoton._link.points import Points, take
+from biphoton._link.rates import Rates, pulsed_rates, qbers, stationary_rates
+from biphoton._link.vacuum import Rung, one_pair, vacuum
+from biphoton._spectra.joint import Product
+
+_RUNGS = 7
+# A QBER below this is judged against it: its own digits are lost to rounding in the fringe.
+QBER_FLOOR = 1e-6
+_ROUNDING = 2e-10
+_UNKNOWN = 1e30
+
+
+class Solved(NamedTuple):
+    rates: Rates
+    error: np.ndarray
+    too_bright: np.ndarray
+
+
+def _rows(array: np.ndarray, count: int) -> np.ndarray:
+    return array if len(array) == count else np.broadcast_to(array, (count, *array.shape[1:]))
+
+
+def _evaluate(geometry: Geometry, points: Points, method: Method, rung: Rung, count: int) -> Solved:
+    """At one rung; `error` holds only the bias."""
+    joint = geometry.source.joint
+    if isinstance(joint, Product) and joint.pump is None:
+        rates = stationary_rates(*one_pair(optics.stationary_tables(geometry, rung.level), points), points)
+        bias, too_bright = np.zeros(1), np.zeros(1, bool)
+    else:
+        logs, photons, bias, too_bright = vacuum(geometry, points, method, rung)
+        rates = pulsed_rates(logs, photons, points, 1 / geometry.period)
+    return Solved(Rates(*(_rows(part, count) for part in rates)), _rows(bias, count), _rows(too_bright, count))
+
+
+def _relative(fine: np.ndarray, coarse: np.ndarray, floor: np.ndarray | float) -> np.ndarray:
+    change = np.abs(fine - coarse) / (np.maximum(fine, floor) + 1e-300)
+    change = np.where(np.isnan(fine) & np.isnan(coarse), 0, np.nan_to_num(change, nan=1.0))
+    return change.reshape(len(change), -1).max(axis=1)
+
+
+def _change(fine: Rates, coarse: Rates) -> np.ndarray:
+    """The largest relative change of any reported value; small coincidences are judged against the largest."""
+    largest = fine.coincidences.max(axis=(1, 2))
+    table = np.abs(fine.coincidences - coarse.coincidences) / np.maximum(
+        fine.coincidences, largest[:, None, None] / 100 + 1e-300
+    )
+    changes = [
+        _relative(fine.sifted.sum(axis=1), coarse.sifted.sum(axis=1), 0.0),
+        _relative(qbers(fine), qbers(coarse), QBER_FLOOR),
+        _relative(fine.first_events, coarse.first_events, 0.0),
+        _relative(fine.second_events, coarse.second_events, 0.0),
+        np.nan_to_num(table.max(axis=(1, 2)), nan=1.0),
+        -fine.coincidences.min(axis=(1, 2)) / (largest / 100 + 1e-300),
+    ]
+    return np.max(changes, axis=0)
+
+
+def _subset(solved: Solved, rows: np.ndarray) -> Solved:
+    return Solved(Rates(*(part[rows] for part in solved.rates)), solved.error[rows], solved.too_bright[rows])
+
+
+def _keep_better(best: Solved | None, found: Solved, rows: np.ndarray) -> Solved:
+    if best is None:
+        return found
+    better = found.error < best.error[rows]
+    if len(rows) == len(best.error) and better.all():
+        return found
+    parts = [np.array(part) for part in (*best.rates, best.error, best.too_bright)]
+    for kept, new in zip(parts, (*found.rates, found.error, found.too_bright), strict=True):
+        kept[rows[better]] = new[better]
+    return Solved(Rates(*parts[:-2]), parts[-2], parts[-1])
+
+
+def _climb(
+    geometry: Geometry, points: Points, method: Method, local: bool, hasty: bool, best: Solved | None, count: int
+) -> Solved | None:
+    """Improve the points of `best` that miss the tolerance. A hasty climb gives up on a point whose bias is too large.
+
+    The error is twice the change from the rung below, since the slowest case only halves its error a rung.
+    """
+    start, tolerance = max(0, round(-math.log10(method.tolerance) / 2 - 2.4)), method.tolerance
+    rows = np.arange(count) if best is None else np.flatnonzero(best.error > tolerance)
+    pending, coarse = take(points, rows) if len(rows) < count else points, None
+    for step in range(_RUNGS):
+        if not len(rows):
+            break
+        try:
+            fine = _evaluate(geometry, pending, method, Rung(start + step, local, step), len(rows))
+        except TooLarge:
+            break
+        change = np.full(len(rows), _UNKNOWN) if coarse is None else 2 * _change(fine.rates, coarse.rates)
+        error = np.where(fine.too_bright & (not local), 0.0, change + fine.error + _ROUNDING)
+        best = _keep_better(best, fine._replace(error=error), rows)
+        if hasty:
+            stuck = fine.error > tolerance * (3 if step == 0 else 1)
+        else:
+            stuck = (fine.error > tolerance) & (change < fine.error)
+        unfinished = np.flatnonzero((error > tolerance) & ~stuck)
+        if len(unfinished) < len(rows):
+            rows, pending, fine = rows[unfinished], take(pending, unfinished), _subset(fine, unfinished)
+        coarse = fine
+    return best
+
+
+def _plan(geometry: Geometry, method: Method) -> list[tuple[bool, bool]]:
+    """The climbs to try, as (local, hasty): local cells are cheap, and Schmidt modes are right while they fit."""
+    joint = geometry.source.joint
+    if not isinstance(joint, Product):
+        return [(False, False)]
+    needs_cells = not method.first_order_only or optics.first_order_arms(geometry) != geometry.arms
+    return [(True, True), (False, False), (True, False)] if needs_cells and joint.pump is not None else [(True, False)]
+
+
+def solve(geometry: Geometry, points: Points, method: Method, count: int) -> Solved:
+    best: Solved | None = None
+    for local, hasty in _plan(geometry, method):
+        best = _climb(geometry, points, method, local, hasty, best, count)
+    if best is None or best.error[~best.too_bright].max(initial=0) >= _UNKNOWN:
+        raise InputError(
+            "the link is beyond the size limits: it needs more than 700 Schmidt modes, or its light and its bins span "
+            "more than some thousand bin widths; narrow the channels, shorten the pump or widen the bins"
+        )
+    return best

@@ -1,0 +1,131 @@
+"""What `simulate` returns."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from biphoton._errors import InputError
+from biphoton._files.atomic import write_text
+from biphoton._files.text import decode_file
+
+RESULT_FORMAT = 1
+_QBERS = ("qber_time", "qber_phase", "qber_z", "qber_x")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinkResult:
+    """The results of one link. Rates are in 1/s. A value that is undefined, or foreign to this kind of link, is None.
+
+    `singles_rates` and `live_fractions` are [user][detector]. `coincidence_probabilities` is [d, k, e, l], for the
+    first user's detector d and bin k and the second's e and l; with polarisation, d is the bit and k the basis.
+    `bands` maps a result's name to its lowest and highest value, if the scenario has ranges.
+    """
+
+    users: tuple[str, str]
+    encoding: str
+    sifted_rate: float
+    secure_rate: float
+    no_key_reason: str | None = None
+    key_length: float | None = None
+    qber: float | None = None
+    qber_time: float | None = None
+    qber_phase: float | None = None
+    qber_z: float | None = None
+    qber_x: float | None = None
+    visibility: float | None = None
+    coincidence_rate: float
+    double_click_rate: float | None = None
+    singles_rates: tuple[tuple[float, ...], ...]
+    live_fractions: tuple[tuple[float, ...], ...]
+    schmidt_number: float | None = None
+    relative_error: float
+    coincidence_probabilities: np.ndarray | None = field(default=None, repr=False)
+    bands: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The link's entry in the JSON of `biphoton run`."""
+        foreign = _QBERS[2:] if self.encoding == "time-bin" else _QBERS[:2]
+        return {own.name: _listed(getattr(self, own.name)) for own in fields(self) if own.name not in foreign}
+
+    def __str__(self) -> str:
+        from biphoton._report.link_table import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from biphoton._report.link_table import as_html
+
+        return as_html(self)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The results of all links, with the options that gave them. `notes` says what was done to measured files."""
+
+    links: tuple[LinkResult, ...]
+    method: str
+    order: int | None
+    tolerance: float
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of `biphoton run`."""
+        options = {"method": self.method, "order": self.order, "tolerance": self.tolerance, "notes": list(self.notes)}
+        return {"format": RESULT_FORMAT, **options, "links": [link.to_dict() for link in self.links]}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(Path(path), json.dumps(self.to_dict(), allow_nan=False, indent=1) + "\n")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Result":
+        """Read what `save` or `biphoton run --json` wrote."""
+        text = decode_file(Path(path), 100_000_000)
+        try:
+            stored = json.loads(text)
+            if stored["format"] != RESULT_FORMAT:
+                raise InputError(f"{path}: format: this release reads format {RESULT_FORMAT}; got {stored['format']!r}")
+            links = tuple(_link_from(entry) for entry in stored["links"])
+            options = {name: stored[name] for name in ("method", "order", "tolerance")}
+            return cls(links=links, notes=tuple(stored["notes"]), **options)
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{path}: not a result of biphoton run ({type(error).__name__}: {error})") from None
+
+    def __str__(self) -> str:
+        return "\n\n".join([*map(str, self.links), *(f"note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        return "".join(link._repr_html_() for link in self.links)
+
+
+def defined(value: Any) -> float | None:
+    return None if math.isnan(value) else float(value)
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _listed(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_listed(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _tupled(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _tupled(item) for key, item in value.items()}
+    return tuple(_tupled(item) for item in value) if isinstance(value, list) else value
+
+
+def _link_from(entry: dict[str, Any]) -> LinkResult:
+    values = {own.name: _tupled(entry[own.name]) for own in fields(LinkResult) if own.name in entry}
+    if values.get("coincidence_probabilities") is not None:
+        values["coincidence_probabilities"] = np.array(values["coincidence_probabilities"])
+    return LinkResult(**values)

@@ -1,0 +1,217 @@
+"""Vacuum probabilities of all conditions, for many points at once.
+
+ln P is split in three. The first order in the pair number comes from `first_order`, without any approximation.
+The terms that are still linear in each user's windows are a power series in the gain, whose coefficients the cells
+give once. The rest, which is smaller again by the efficiencies, is in `remainder`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from biphoton._link import gain, optics
+from biphoton._link.first_order import Tables, TooLarge
+from biphoton._link.geometry import Geometry
+from biphoton._link.local_cells import LocalCells, Moments
+from biphoton._link.methods import MAX_SQUEEZING, Method
+from biphoton._link.points import Points
+from biphoton._link.remainder import remainder
+from biphoton._spectra.joint import Product
+from biphoton.gaussian._pair_vacuum import VacuumLogs
+
+
+class Rung(NamedTuple):
+    """How finely to compute: the level of the first order, and the kind and level of the cells."""
+
+    level: int
+    local: bool
+    cell_level: int
+
+
+class Vacuum(NamedTuple):
+    """`photons` is each user's mean count at all times, [point, cell].
+
+    `bias` estimates the relative error that a finer rung of the same kind would not show. `too_bright` marks
+    points beyond the largest supported squeezing, whose other values mean nothing.
+    """
+
+    logs: VacuumLogs
+    photons: tuple[np.ndarray, np.ndarray]
+    bias: np.ndarray
+    too_bright: np.ndarray
+
+
+def _linear(
+    moments: Moments, points: Points, n: np.ndarray, mm: np.ndarray
+) -> tuple[VacuumLogs, tuple[np.ndarray, np.ndarray]]:
+    """Tr An, Tr Bn, Tr mAmBᵀ and the photon counts, from the terms n[point, z, p] and mm[point, z, z′, p, q]."""
+    own, photons, conditions = [], [], []
+    for side, singles, totals in zip(points.sides, moments.singles, moments.totals, strict=True):
+        weights, members = side.receiver.weights, side.receiver.outcomes.members
+        conditions.append(
+            (members @ weights.reshape(*weights.shape[:2], -1)).reshape(len(weights), len(members), 2, 2, -1)
+        )
+        scaled = (n * side.transmission[:, None, None]).reshape(-1, n[0].size)
+        diagonal = conditions[-1][:, :, (0, 1), (0, 1)]
+        own.append(_contract((diagonal @ singles.T).real, scaled))
+        photons.append(_contract((side.receiver.counts @ totals.T).real, scaled))
+    first, second = (np.moveaxis(weights, 1, 3) for weights in conditions)  # [point, z, z′, condition, probe]
+    mm = mm * (points.first.transmission * points.second.transmission)[:, None, None, None, None]
+    if len(first) == len(second) == 1 < len(mm):
+        basis = (first[0, :, :, None, None] @ moments.joint @ second[0, :, :, None, None].swapaxes(-1, -2)).real
+        joint = np.tensordot(mm, basis, 4)
+    else:
+        joint = (first @ np.tensordot(mm, moments.joint, 2) @ second.swapaxes(-1, -2)).real.sum(axis=(1, 2))
+    return VacuumLogs(own[0], own[1], joint), (photons[0], photons[1])
+
+
+def _contract(table: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """Σ table[point, row, z, p] · terms[point, (z, p)]."""
+    flat = table.reshape(*table.shape[:2], -1)
+    return terms @ flat[0].T if len(flat) == 1 else np.sum(flat * terms[:, None], axis=-1)
+
+
+def _as_moments(tables: Tables) -> Moments:
+    singles, totals = ((own[0][None], own[1][None]) for own in (tables.singles, tables.totals))
+    return Moments(singles, totals, tables.joint[None, None])
+
+
+def one_pair(tables: Tables, points: Points) -> tuple[VacuumLogs, tuple[np.ndarray, np.ndarray]]:
+    """The first order, where g² is the mean pair number."""
+    squeezing = np.sqrt(points.brightness)[:, None] * points.branches
+    mm = squeezing[:, :, None] * squeezing[:, None]
+    return _linear(_as_moments(tables), points, (squeezing**2)[..., None], mm[..., None, None])
+
+
+def _flat(tables: Tables) -> list[np.ndarray]:
+    return [*tables.singles, *tables.totals, tables.joint]
+
+
+def _first_order(geometry: Geometry, rung: Rung) -> Tables:
+    """`optics.tables`, with whatever part of the arms only the cells can take."""
+    tables = optics.tables(geometry, rung.level)
+    if optics.first_order_arms(geometry) == geometry.arms:
+        return tables
+    true, plain = optics.cell_tables(geometry, rung.local, rung.cell_level)
+    parts = [exact + more - less for exact, more, less in zip(_flat(tables), _flat(true), _flat(plain), strict=True)]
+    return Tables((parts[0], parts[1]), (parts[2], parts[3]), parts[4])
+
+
+def _distance(one: Tables, other: Tables, pairs: np.ndarray) -> np.ndarray:
+    """The largest relative difference of two sets of tables. Coincidences are judged with the accidental ones."""
+    peaks = [np.abs(table).max() + 1e-150 for table in _flat(one)]
+    gaps = [np.abs(mine - theirs).max() for mine, theirs in zip(_flat(one), _flat(other), strict=True)]
+    singles = max(gap / peak for gap, peak in zip(gaps[:4], peaks[:4], strict=True))
+    return np.maximum(singles, gaps[4] / (peaks[4] + pairs * peaks[0] * peaks[1]))
+
+
+def _local_bias(
+    geometry: Geometry, rung: Rung, points: Points, occupation: np.ndarray, efficiency: np.ndarray
+) -> np.ndarray:
+    """The local picture's error in what it is used for.
+
+    Its own first order, against the true one, measures how well it does on this link. The terms in the number of
+    modes cover what that cannot see. The factors bound the errors found against the Schmidt decomposition.
+    """
+    cells = optics.cells(geometry, True, rung.cell_level)
+    assert isinstance(cells, LocalCells)
+    true, plain = optics.cell_tables(geometry, True, rung.cell_level)
+    mismatch = _distance(optics.tables(geometry, rung.level), plain, points.brightness)
+    if cells.tails_cut:
+        mismatch = np.maximum(mismatch - cells.tails_cut, 0)
+    picture = 3 * mismatch + 3 / cells.mode_count**2
+    first_order = 0.0 if true is plain else 10 * _distance(true, plain, points.brightness)
+    return picture * (occupation + first_order) + occupation * efficiency / cells.mode_count
+
+
+def _source_gain(geometry: Geometry, rung: Rung, points: Points, method: Method) -> tuple[np.ndarray, np.ndarray]:
+    """g, and the relative error that the local picture of the source leaves in it."""
+    source = geometry.source
+    modes = gain.local_mode_count(source.joint) if isinstance(source.joint, Product) else 0.0
+
+    def solved(strengths: gain.Strengths) -> np.ndarray:
+        pairs = np.broadcast_to(points.brightness, max(len(points.brightness), len(points.branches)))
+        return gain.solve_gain(pairs, points.branches, strengths, method)
+
+    if modes:
+        strengths = gain.local_strengths(source, rung.cell_level)
+        local = solved(strengths)
+        bias = np.nan_to_num(np.sinh(local * strengths.top * points.branches.max(axis=1)) ** 2 / modes**2, nan=1.0)
+        if rung.local or bias.max() < 0.05 * method.tolerance:
+            return local, bias
+    try:
+        return solved(gain.modal_strengths(source, rung.cell_level)), np.zeros(1)
+    except TooLarge:
+        if not modes:
+            raise
+        return local, bias
+
+
+def _single_pair(geometry: Geometry, rung: Rung, points: Points, logs: VacuumLogs) -> VacuumLogs:
+    """From e^(−x) to 1 − x, for the chance x that the one pair of each repetition clicks."""
+    first, second, joint = logs
+    for tables in optics.tables_by_repetition(geometry, rung.level):
+        (a, b, c), _ = one_pair(tables, points)
+        a, b = np.minimum(a, 1 - 1e-15), np.minimum(b, 1 - 1e-15)
+        first, second = first - np.log1p(-a) - a, second - np.log1p(-b) - b
+        a, b = a[:, :, None], b[:, None]
+        joint = joint + np.log1p(np.maximum((c - a * b) / ((1 - a) * (1 - b)), -1 + 1e-15)) - c
+    return VacuumLogs(first, second, joint)
+
+
+def vacuum(geometry: Geometry, points: Points, method: Method, rung: Rung) -> Vacuum:
+    tables = _first_order(geometry, rung)
+    if method.first_order_only:
+        logs, photons = one_pair(tables, points)
+        bias = np.zeros(1)
+        if rung.local and optics.first_order_arms(geometry) != geometry.arms:
+            bias = _local_bias(geometry, rung, points, bias, bias)
+        if method.name == "poisson":
+            return Vacuum(logs, photons, bias, np.zeros(1, bool))
+        return Vacuum(_single_pair(geometry, rung, points, logs), photons, bias, points.brightness > 1)
+
+    source_gain, bias = _source_gain(geometry, rung, points, method)
+    top = optics.cells(geometry, rung.local, rung.cell_level).top
+    squeezing = top * source_gain[:, None] * points.branches
+    too_bright = ~(squeezing.max(axis=1) < MAX_SQUEEZING)
+    squeezing[too_bright] = 0
+    n_series, m_series = method.coefficients(float(squeezing.max()))
+    terms = len(n_series)
+    moments = optics.moments(geometry, rung.local, rung.cell_level, 4 * math.ceil(terms / 4))
+    lowest = [part / top**2 for part in _flat(tables)]
+    own = [
+        np.concatenate([low[None], high[1:terms]])
+        for low, high in zip(lowest[:4], (*moments.singles, *moments.totals), strict=True)
+    ]
+    joint = moments.joint[:terms, :terms].astype(complex)
+    joint[0, 0] = lowest[4]
+    if method.name == "hermite":
+        joint[1:, 1:] = 0
+    odd = squeezing[:, :, None] * (squeezing[:, :, None] ** 2) ** np.arange(terms)
+    m = m_series * odd
+    mm = m[:, :, None, :, None] * m[:, None, :, None, :]
+    logs, photons = _linear(
+        Moments((own[0], own[1]), (own[2], own[3]), joint), points, n_series * odd * squeezing[:, :, None], mm
+    )
+
+    occupation = np.sinh(squeezing.max(axis=1)) ** 2
+    efficiency = sum(
+        side.transmission * side.receiver.peak * peak
+        for side, peak in zip(points.sides, optics.channel_peaks(geometry), strict=True)
+    )
+    if rung.local:
+        bias = bias + _local_bias(geometry, rung, points, occupation, efficiency)
+    # The remainder changes the results by less than this, so a lossy link can do without it.
+    size = 1.5 * efficiency * occupation * (1 + occupation)
+    if (size + bias).max() < 0.7 * method.tolerance:
+        return Vacuum(logs, photons, bias + size, too_bright)
+    rest = remainder(
+        optics.cells(geometry, rung.local, rung.cell_level),
+        points,
+        squeezing,
+        method,
+        rung.cell_level,
+        float(size.max()),
+    )
+    return Vacuum(VacuumLogs(*(part + more for part, more in zip(logs, rest, strict=True))), photons, bias, too_bright)

@@ -1,0 +1,39 @@
+"""Numbers and tables as text and as HTML."""
+
+from collections.abc import Sequence
+from html import escape
+
+from biphoton._units import format_si
+
+Rows = Sequence[Sequence[str]]
+
+
+def rate(value: float | None, unit: str = "1/s") -> str:
+    if value is None:
+        return "undefined"
+    if unit == "bit/s" and value >= 1:
+        return format_si(value, unit)
+    return f"{value:,.0f} {unit}".replace(",", " ") if 1e4 <= value < 1e9 else f"{value:.4g} {unit}"
+
+
+def percent(value: float | None) -> str:
+    return "undefined" if value is None else f"{100 * value:.4g} %"
+
+
+def printable(text: str) -> str:
+    """Users' names must not move the cursor or recolour the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def aligned(rows: Rows, indent: str = "  ") -> str:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(len(row[place]) for row in cells if place < len(row)) for place in range(max(map(len, cells)))]
+    return "\n".join((indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells)
+
+
+def html_table(rows: Rows, *, caption: str = "", header: bool = False) -> str:
+    def line(row: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in row) + "</tr>"
+
+    body = "".join(line(row, "th" if header and number == 0 else "td") for number, row in enumerate(rows))
+    return f"<table>{f'<caption>{escape(caption)}</caption>' if caption else ''}{body}</table>"

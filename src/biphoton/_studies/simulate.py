@@ -1,0 +1,55 @@
+"""The public `simulate`."""
+
+from dataclasses import replace
+
+from biphoton._errors import InputError
+from biphoton._link.methods import Method
+from biphoton._link.results import Result, defined
+from biphoton._link.single import simulate_nominal
+from biphoton._scenario.scenario import Scenario
+from biphoton._studies.bands import Percentiles, with_bands
+
+
+def check_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"scenario: must be a Scenario, such as biphoton.load(...) returns; got {type(scenario).__name__}"
+        )
+
+
+def check_percentiles(scenario: Scenario, percentiles: Percentiles | None) -> None:
+    if percentiles is not None and not scenario._ranges:
+        raise InputError("percentiles: the scenario has no ranges; give a value like { min = 0.18, max = 0.22 }")
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    method: str = "exact",
+    order: int | None = None,
+    tolerance: float = 1e-4,
+    percentiles: Percentiles | None = None,
+) -> Result:
+    """Key rates and error rates of every link of a scenario.
+
+    `method` is "exact", "poisson", "hermite", "single-pair", or "series" with an `order`. `tolerance` is the
+    relative numerical error to reach; each link reports the error it did reach. If the scenario has ranges, each
+    link carries `bands`: the best and worst cases, or the `percentiles` asked for.
+    """
+    check_scenario(scenario)
+    check_percentiles(scenario, percentiles)
+    options = Method(method, order, tolerance)
+    result = simulate_nominal(scenario, options)
+    if not scenario._ranges:
+        return result
+    batch = with_bands(scenario, {}, 1, options, percentiles)
+    names = [name.removesuffix("_low") for name in batch.values if name.endswith("_low")]
+    links = []
+    for index, link in enumerate(result.links):
+        low, high = (
+            {name: defined(batch.values[f"{name}_{end}"][0, index]) for name in names} for end in ("low", "high")
+        )
+        extra = batch.warnings[0, index].removeprefix("; ".join(link.warnings)).removeprefix("; ")
+        bands = {name: (low[name], high[name]) for name in names}
+        links.append(replace(link, bands=bands, warnings=(*link.warnings, *filter(None, [extra]))))
+    return replace(result, links=tuple(links))
