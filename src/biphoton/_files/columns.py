@@ -149,8 +149,8 @@ def _read_runs(sheet: Sheet, units: dict[int, str]) -> list[_Run]:
             continue
         cells = [row[place] if place < len(row) else "" for place in units]
         values = _values(sheet, line, cells, units.values())
-        if None not in values and (current or sum(value == value for value in values) >= 2):
-            if suspect and (runs or suspect[0] == line - 1):
+        if None not in values and (current or any(cell.strip("-–—") for cell in cells)):
+            if suspect and (current or suspect[0] == line - 1):
                 raise InputError(f"{sheet.name}: line {suspect[0]}: expected a number; got '{suspect[1][:60]}'")
             if len(row) > width and sheet.separator == "," and row[width].isdigit() and "." not in "".join(row):
                 raise InputError(f"{sheet.name}: line {line}: has more numbers than the other rows")
@@ -169,7 +169,8 @@ def _read_runs(sheet: Sheet, units: dict[int, str]) -> list[_Run]:
             current = None
     if suspect and current and suspect[0] == current.last_line + 1 and re.search(r"\d[.,]\d", suspect[1]):
         raise InputError(f"{sheet.name}: line {suspect[0]}: expected a number; got '{suspect[1][:60]}'")
-    return runs
+    # A lone number among the settings is not the start of a trace.
+    return [run for run in runs if np.isfinite(run.values).sum() > len(run.values) // len(units)]
 
 
 def _titles(sheet: Sheet, above: list[Row], places: list[int]) -> dict[int, str]:
@@ -212,10 +213,9 @@ def _block_in_rows(sheet: Sheet, sample: list[Row]) -> Block | None:
     long_rows = [row for row in long_rows if 2 * len(row.cells) > length and _unit_after_number(row.cells[-2]) == ""]
     if len(long_rows) < 2:
         return None
-    lead = max(
+    lead = min(
         next(place for place, cell in enumerate(row.cells) if _unit_after_number(cell) == "") for row in long_rows
     )
-    lead = min(lead, max(place + 1 if _is_label(row, place) else 0 for row in long_rows for place in range(3)))
     columns = []
     for number, row in enumerate(long_rows, 1):
         cells = row.cells[lead:] + ["nan"] * (length - len(row.cells))
@@ -229,10 +229,6 @@ def _block_in_rows(sheet: Sheet, sample: list[Row]) -> Block | None:
         return None
     settings = [line[:300] for line in sheet.lines[: long_rows[0].line - 1][-_MOST_SETTINGS:]]
     return Block(columns, settings, notes=["the traces run along rows; each row counts as a column"])
-
-
-def _is_label(row: Row, place: int) -> bool:
-    return not _MISSING.fullmatch(row.cells[place]) and _unit_after_number(row.cells[place]) != ""
 
 
 def is_monotonic(values: Floats) -> bool:

@@ -16,6 +16,7 @@ from biphoton._files.workbook import is_workbook, workbook_lines
 _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!)|//|%(?![\t,;]|$)|!|```)+")
 _NUMBERS_ONLY = re.compile(r"[-+−\d\s.,;|eE\"']*")
 _WORD = re.compile(r"\"[^\"]*\"|\S+(?: [\[(][^\])]*[^\])\d][\])])?")
+_QUOTED_ROW = re.compile(r'"(?=[^"]*[;\t]|[^"]*\.\d+,)[^"]*"')
 _SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 2000
 ALIGNED, SPACES = "  ", " "
@@ -58,6 +59,8 @@ def read_sheet(path: str | Path, limit_bytes: int, limit_lines: int) -> Sheet:
     separator = None
     if is_workbook(content, str(path)):
         lines, separator = workbook_lines(content, str(path), limit_bytes, limit_lines), "\t"
+        if not any("\t" in line for line in lines):
+            separator = None  # whole lines of text, pasted into the first column
     else:
         text = decode_bytes(content, str(path))
         if text.count("\n") > limit_lines:
@@ -67,6 +70,10 @@ def read_sheet(path: str | Path, limit_bytes: int, limit_lines: int) -> Sheet:
             separator, lines[0] = declared[1], ""
     if not any(line.strip() for line in lines):
         raise InputError(f"{path}: is empty")
+    filled = [line for line in _spread(lines) if line]
+    if sum(bool(_QUOTED_ROW.fullmatch(line)) for line in filled) > 0.8 * len(filled):
+        # A spreadsheet that missed the separator saves each line as one quoted cell.
+        lines, separator = [line.removeprefix('"').removesuffix('"') for line in lines], None
     sample = [line[:_SAMPLE_CHARACTERS] for line in _spread(lines) if line.strip() and not _COMMENT.match(line)]
     data = _data_lines(sample)
     separator = separator or _find_separator(sample, data)

@@ -59,6 +59,8 @@ def _bare_unit(cell: str) -> str:
 
 def _is_units_row(row: Row) -> bool:
     def is_unit(cell: str) -> bool:
+        if cell != "1" and not cell.startswith("1/") and read_numeral(cell, "."):
+            return False
         try:
             parse_quantity(f"1 {_bare_unit(cell)}")
         except InputError:

@@ -36,14 +36,15 @@ def read_settings(lines: list[str], axis_values: Floats) -> Stated:
     stated = Stated()
     if any(re.search(r">>>+Begin.*Spectral Data", line) for line in lines):
         stated = Stated(axis=axis_unit("nm"))  # Ocean Optics
-    for key, value in pairs:
+    # Reordering a spreadsheet's columns also puts the value of a setting before its name.
+    for key, value in pairs + [(value, key) for key, value in pairs if key.lower() in ("air", "vacuum")]:
         if re.search("unit", key, re.IGNORECASE):
             if _AXIS_KEY.search(key) and (axis := axis_unit(value)):
                 stated = replace(stated, axis=axis, medium=medium_in(value) or stated.medium)
             elif _LEVEL_KEY.search(key) and (level := level_unit(value)):
                 stated = replace(stated, level=level_unit("counts") if value == "1" else level)
         elif re.search(r"(?<![a-z])air(?![a-z])|vac|medium|wave ?len", key, re.IGNORECASE):
-            stated = replace(stated, medium=medium_in(value) or stated.medium)
+            stated = replace(stated, medium=stated.medium or medium_in(value))
     return replace(stated, axis=stated.axis or _unit_of_limits(pairs, axis_values))
 
 

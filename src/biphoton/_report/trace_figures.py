@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from biphoton._errors import InputError
 from biphoton._files.atomic import replacing
 from biphoton._files.trace import Trace
-from biphoton._files.trace_units import Floats
+from biphoton._files.trace_units import LINEAR, Floats
 
 if TYPE_CHECKING:
     from biphoton._spectra.fit import SpectrumFit
@@ -25,16 +25,18 @@ def trace_figure(trace: Trace, half_points: tuple[float, float] | None = None) -
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     axes = figure.subplots()
     drawn = _extremes(trace.y)
-    x, y = trace.x_scale.from_si(trace.x[drawn]), trace.y_scale.from_linear(trace.y[drawn])
-    axes.plot(x, y, ".-" if x.size < 400 or np.isnan(y).mean() > 0.5 else "-", linewidth=0.8, markersize=3)
+    # Decibels cannot show the blocked frequencies that make up most of a waveshaper's profile.
+    scale = LINEAR if trace.y_scale.decades_per_unit and np.mean(trace.y == 0) > 0.5 else trace.y_scale
+    x, y = trace.x_scale.from_si(trace.x[drawn]), scale.from_linear(trace.y[drawn])
+    axes.plot(x, y, ".-" if x.size < 400 else "-", linewidth=0.8, markersize=3)
     peak = trace.peak_index
-    axes.plot(trace.x_scale.from_si(trace.x[peak]), trace.y_scale.from_linear(trace.y[peak]), "v", label="peak")
+    axes.plot(trace.x_scale.from_si(trace.x[peak]), scale.from_linear(trace.y[peak]), "v", label="peak")
     if half_points:
         axes.axvspan(*np.sort(trace.x_scale.from_si(half_points)), color="C1", alpha=0.2, linewidth=0, label="FWHM")
-    if trace.y_scale.decades_per_unit < 0:
+    if scale.decades_per_unit < 0:
         axes.invert_yaxis()  # more light is up
     axes.set_title(Path(trace.name).name, parse_math=False)
-    axes.set_ylabel(trace.y_unit, parse_math=False)
+    axes.set_ylabel(scale.label, parse_math=False)
     axes.legend()
     _label_axis(axes, trace)
     return figure

@@ -160,7 +160,7 @@ def fit_spectrum(
         notes.append("the walk-off is fitted too, since neither it nor the crystal's length is given")
     if seconds is not None and not 0.5 < math.pi * seconds * width < 60:
         raise InputError(
-            f"{trace.name}: a walk-off of {format_si(seconds, 's')} gives a spectrum {format_si(0.886 / seconds, 'Hz')} "
+            f"{trace.name}: a walk-off of {format_si(seconds, 's')} gives a peak {format_si(0.886 / seconds, 'Hz')} "
             f"wide, but the trace's is {format_si(width, 'Hz')}: check length, walk_off and x_unit, or set fit_walk_off"
         )
     base, height = float(smooth.min()), float(np.ptp(smooth))
@@ -251,7 +251,7 @@ def _mismatch_at_degeneracy(solution: Solution, offset_in_widths: float, mirror:
     """Δk₀L/2, which is u at degeneracy."""
     gradient = np.zeros(6)
     gradient[[SHIFT, STRETCH]] = mirror * solution.parameters[STRETCH], offset_in_widths
-    error = math.sqrt(max(gradient @ solution.covariance @ gradient, 0))
+    error = math.sqrt(max(float(gradient @ solution.covariance @ gradient), 0))
     return Estimate.about(-solution.parameters[STRETCH] * offset_in_widths, error)
 
 

@@ -15,7 +15,7 @@ from biphoton._units import format_si
 
 _FALLEN = 0.01
 # Neighbouring passbands overlap, so the valley in which a range ends is higher than the floor.
-_FALLEN_IN_RANGE = 0.05
+_FALLEN_IN_RANGE = 0.1
 _FEWEST_POINTS = 7
 
 
@@ -60,18 +60,21 @@ def filter_curve(
             'or set normalize = "peak"'
         )
     profile = _survey(trace, x, y)
+    if band is not None:
+        profile = _between_neighbours(trace, profile)
     _require_one_passband(trace, profile)
-    cut = (band is not None and x[0] > trace.x[0], band is not None and x[-1] < trace.x[-1])
+    cut = (band is not None and profile.x[0] > trace.x[0], band is not None and profile.x[-1] < trace.x[-1])
     ends = find_ends(profile, (_FALLEN_IN_RANGE if cut[0] else _FALLEN, _FALLEN_IN_RANGE if cut[1] else _FALLEN))
     for end, by_range in zip(ends, cut, strict=True):
-        _require_fallen(trace, profile, end, "passband", "widen range" if by_range else "measure a wider span")
+        remedy = "range must end in the valleys beside it" if by_range else "measure a wider span"
+        _require_fallen(trace, profile, end, "passband", remedy)
     curve, smoothed = _smooth(trace, profile, ends, notes)
     power = curve.amplitude**2
     # The highest point of a noisy curve is biased upwards; the mean of all that could be highest is not.
     peak = float(np.mean(power[power >= power.max() - 4 * smoothed.error]))
     if normalize:
         notes.append(f"scaled to a peak transmission of 1, from {peak:.4g}")
-    elif peak > 1.001 + 2 * smoothed.error:
+    elif peak > 1.001 + 5 * smoothed.error:
         raise InputError(
             f"{trace.name}: a transmission cannot exceed 1; got {peak:.4g}: check y_unit, give a reference trace, "
             'or set normalize = "peak"'
@@ -189,6 +192,19 @@ def _divided(
     return x[usable], y[usable] / light[usable]
 
 
+def _between_neighbours(trace: Trace, profile: Profile) -> Profile:
+    """Leave out the flanks of neighbouring passbands that a range happens to include."""
+    peaks, smooth = separate_peaks(profile), profile.smooth
+    whole = [(first, last) for first, last in peaks if first > 0 and last < smooth.size - 1]
+    if len(whole) != 1 or smooth[whole[0][0] : whole[0][1] + 1].max() < 0.25 * profile.peak:
+        return profile
+    first, last = whole[0]
+    rising = 2 * smooth.min() + 6 * profile.smooth_floor_noise + 0.01 * profile.peak
+    start = int(smooth[:first].argmin()) if smooth[0] > rising else 0
+    stop = last + 1 + int(smooth[last:].argmin()) if smooth[-1] > rising else smooth.size
+    return _survey(trace, profile.x[start:stop], profile.y[start:stop])
+
+
 def _require_one_passband(trace: Trace, profile: Profile) -> None:
     peaks = separate_peaks(profile)
     if len(peaks) > 1:
@@ -202,8 +218,9 @@ def _require_one_passband(trace: Trace, profile: Profile) -> None:
 def _require_fallen(trace: Trace, profile: Profile, end: End, what: str, remedy: str) -> None:
     if end.tail is None:
         raise InputError(
-            f"{trace.name}: the {what} is cut off: it must fall to 1 % of its peak, but is at "
-            f"{100 * end.final_level:.3g} % where the data end, at {_position(trace, profile.x[end.index])}; {remedy}"
+            f"{trace.name}: the {what} is cut off: it is still at "
+            f"{100 * end.final_level:.3g} % of its peak where the data end, "
+            f"at {_position(trace, profile.x[end.index])}; {remedy}"
         )
 
 
@@ -235,7 +252,8 @@ def _symmetrized(trace: Trace, x: Floats, y: Floats, centre: float, notes: list[
     longer, shorter, side = max(below, above), max(min(below, above), 0.0), 1 if above >= below else -1
     distance = np.linspace(0, longer, int(min(longer / step, 2 * x.size)) + 2)
     steps = np.diff(x)
-    curve = (CubicSpline if steps.max() < 4 * steps.min() else PchipInterpolator)((x - centre) / longer, y)
+    interpolator = CubicSpline if steps.max() < 4 * steps.min() else PchipInterpolator
+    curve = interpolator((x - centre) / longer, np.where(np.abs(y) < 1e-30 * y.max(), 0, y))
 
     def measured(offset: Floats) -> Floats:
         return curve(np.clip(offset, -below, above) / longer)
@@ -253,9 +271,9 @@ def _symmetrized(trace: Trace, x: Floats, y: Floats, centre: float, notes: list[
 def _smooth(trace: Trace, profile: Profile, ends: tuple[End, End], notes: list[str]) -> tuple[Sampled, Smoothed]:
     smoothed = smooth_amplitude(profile, ends[0].index, ends[1].index, [end.tail for end in ends], profile.width)
     unit = "s" if trace.axis == "time" else "Hz"
-    if smoothed.noise > 1e-4 * profile.peak:
+    if smoothed.removed > 1e-4 * profile.peak and not smoothed.step_rounding:
         notes.append(
-            f"removed noise of {100 * smoothed.noise / profile.peak:.2g} % of the peak per point, "
+            f"smoothed away noise and detail of {100 * smoothed.removed / profile.peak:.2g} % of the peak (rms), "
             f"with a spline whose knots are {format_si(smoothed.knot_spacing, unit, 2)} apart"
         )
     if smoothed.step_rounding:

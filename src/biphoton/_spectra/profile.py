@@ -9,7 +9,8 @@ from biphoton._files.trace_units import Floats
 
 _DIFFERENCE_ORDER = 6
 _MOST_WINDOWS = 20_000
-_MEDIAN_OF_NORMAL = 0.6745
+# Quantiles of the size of a standard normal variable.
+_MEDIAN_OF_NORMAL, _QUARTILE_OF_NORMAL = 0.6745, 0.3186
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +45,11 @@ class Profile:
 def survey(x: Floats, y: Floats) -> Profile:
     floor_noise = float(np.median(scatter(x, y)[1])) / _MEDIAN_OF_NORMAL
     window, smooth, top_noise = 1, y, floor_noise
-    for _ in range(3):  # each pass finds the peak better, and with it the points that tell its noise
+    for _ in range(10):  # each pass finds the peak better, and with it the points that tell its noise
         top_noise, floor_noise = noise_levels(x, y, smooth)
         level = smooth - min(float(np.median(smooth)), 0.5 * float(smooth.max()))
-        across = int(np.count_nonzero(level > 0.5 * level.max()))
+        first, last = extent(level, int(level.argmax()), 0.5 * level.max())
+        across, previous = last - first + 1, window
         if (size := across // 50) > 1:
             # An instrument that samples finer than it resolves has noise that neighbours share, and so cannot show.
             coarse_x, coarse_y = bin_means(x, y, y.size // size)
@@ -56,18 +58,20 @@ def survey(x: Floats, y: Floats) -> Profile:
             top_noise, floor_noise = map(float, np.where(coarse > 1.6 * fine, 1.5 * coarse, fine))
         noisy = top_noise > 1e-3 * level.max()
         window = max(across // 8, 1) | 1 if noisy else 1
-        if top_noise > 0.1 * level.max():
-            window = max(window, min(5, y.size // 8 | 1))
+        if top_noise > 0.08 * level.max() * previous**0.5:
+            window = max(window, min(3 * previous, y.size // 16 | 1))  # noise still hides how wide the peak is
+        if abs(window - previous) <= 0.2 * previous:
+            return Profile(x, y, smooth, previous, top_noise, floor_noise)
         smooth = moving_mean(y, window)
     return Profile(x, y, smooth, window, top_noise, floor_noise)
 
 
-def scatter(x: Floats, y: Floats) -> tuple[np.ndarray, Floats]:
+def scatter(x: Floats, y: Floats, order: int = _DIFFERENCE_ORDER) -> tuple[np.ndarray, Floats]:
     """Indices, and there the size of a high divided difference, scaled to be the noise of one point.
 
     A smooth curve all but cancels in it, on any spacing of the points.
     """
-    size = min(_DIFFERENCE_ORDER + 1, x.size)
+    size = min(order + 1, x.size)
     starts = np.arange(0, x.size - size + 1, 1 + x.size // _MOST_WINDOWS)
     positions, values = sliding_window_view(x, size)[starts], sliding_window_view(y, size)[starts]
     positions = (positions - positions[:, :1]) / (positions[:, -1:] - positions[:, :1])
@@ -82,6 +86,9 @@ def noise_levels(x: Floats, y: Floats, smooth: Floats) -> tuple[float, float]:
     top, floor = sizes[level > 0.6], sizes[level <= max(np.quantile(level, 0.3), 0.01)]
     floor_noise = float(np.median(floor)) / _MEDIAN_OF_NORMAL
     if top.size < 10:
+        if x.size < 60:
+            # In a short trace every long difference reaches a flank; the calmest of the short ones do not.
+            floor_noise = min(floor_noise, float(np.quantile(scatter(x, y, 2)[1], 0.25)) / _QUARTILE_OF_NORMAL)
         return floor_noise, floor_noise
     top_noise = float(np.median(top)) / _MEDIAN_OF_NORMAL
     if abs(top_noise - floor_noise) < 4 * floor_noise / top.size**0.5 and floor.size > top.size:

@@ -20,6 +20,7 @@ _MOST_KNOTS = 500
 _KNOTS_PER_WIDTH = 100
 _MOST_POINTS = 2048
 _TOLERANCE = 1e-4
+_FEWEST_TO_SMOOTH = 12
 _PRICE_OF_A_KNOT = 2.0  # Akaike's criterion
 
 
@@ -42,11 +43,11 @@ class Tail:
 
 @dataclass(frozen=True, eq=False)
 class Smoothed:
-    """`noise` is that of one point on the peak and `error` what is left of it, both as powers."""
+    """`removed` is the rms of the points about the curve, and `error` the noise left on its peak, both as powers."""
 
     x: Floats
     amplitude: Floats
-    noise: float
+    removed: float
     error: float
     knot_spacing: float
     step_rounding: float
@@ -59,6 +60,8 @@ def smooth_amplitude(profile: Profile, first: int, last: int, tails: list[Tail |
     grid = np.linspace(start, stop, _CELLS)
     cell = (stop - start) / (_CELLS - 1)
     top, floor = profile.top_noise / peak, profile.floor_noise / peak
+    if np.count_nonzero(y > 0.5) < _FEWEST_TO_SMOOTH:
+        top, floor = min(top, 0.003), min(floor, 0.003)  # so few points cannot tell noise from shape
     spacing = np.interp(grid, x, np.gradient(x))
     target, rounding = _resample(x, y, grid, width, profile.top_noise / peak)
     for tail, distance in zip(tails, (x[0] - grid, grid - x[-1]), strict=True):
@@ -78,13 +81,15 @@ def smooth_amplitude(profile: Profile, first: int, last: int, tails: list[Tail |
             amplitude *= tail.ramp(distance)
     knot_spacing = (stop - start) / knots
     error = profile.top_noise * float(np.median(spacing) / knot_spacing) ** 0.5
-    return Smoothed(points, amplitude, profile.top_noise, error, knot_spacing, rounding)
+    removed = peak * float(np.sqrt(np.mean((y - spline((x - start) / (stop - start)) ** 2) ** 2)))
+    return Smoothed(points, amplitude, removed, error, knot_spacing, rounding)
 
 
 def _resample(x: Floats, y: Floats, grid: Floats, width: float, noise: float) -> tuple[Floats, float]:
     """The power on the grid, and the standard deviation with which steps must be rounded, if there are any."""
     if x.size > _CELLS:
         x, y = bin_means(x, y, 2 * _CELLS)
+    y = np.where(np.abs(y) < 1e-30, 0, y)  # slopes between such values overflow when inverted
     jumps = np.abs(np.diff(y))
     stepped = jumps.max() > 0.6 + 8 * noise
     rounding = max(0.5 * float(np.diff(x)[jumps.argmax()]), width / 100) if stepped else 0.0
