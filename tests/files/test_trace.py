@@ -88,6 +88,7 @@ def test_wavelengths_in_air_and_negative_noise(tmp_path):
     np.testing.assert_allclose(trace.x_scale.from_si(trace.x), NM[::-1], rtol=1e-12)
     assert trace.y.min() < 0 and any("negative" in note for note in trace.notes)
     np.testing.assert_allclose(read(tmp_path, content, medium="vacuum").x, HZ, rtol=1e-12)
+    assert read(tmp_path, ",Air,Value In Air/Vacuum\n" + PLAIN).x_unit == "nm in air"
 
 
 def test_spectrometer_with_markers_and_decimal_commas(tmp_path):

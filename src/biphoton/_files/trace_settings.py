@@ -15,7 +15,7 @@ from biphoton._files.trace_units import (
     medium_in,
 )
 
-_SETTING = re.compile(r"[#%/!\s\"]*([^:;,=\t\"]+?)[\s\"]*[:;,=\t][\s\":;,=]*(.*?)[\s\",;]*")
+_SETTING = re.compile(r"[#%/!\s\",;]*([^:;,=\t\"]+?)[\s\"]*[:;,=\t][\s\":;,=]*(.*?)[\s\",;]*")
 _AXIS_KEY = re.compile(r"(?<![a-z])x|wave ?len|freq|time|horizontal", re.IGNORECASE)
 _LEVEL_KEY = re.compile(r"(?<![a-z])y|level|power|intensity|count|vertical", re.IGNORECASE)
 _AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)[\s,;\"]*([^\W\d]+)")

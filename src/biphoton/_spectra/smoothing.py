@@ -96,7 +96,8 @@ def _resample(x: Floats, y: Floats, grid: Floats, width: float, noise: float) ->
     position, wanted = (x - x[0]) / (x[-1] - x[0]), np.clip((grid - x[0]) / (x[-1] - x[0]), 0, 1)
     steps = np.diff(position)
     even = (steps[1:] < 3 * steps[:-1]).all() and (steps[:-1] < 3 * steps[1:]).all()
-    if even and not stepped and noise < 1e-3 and 4 * _DEGREE < x.size < _CELLS / 4 and y.min() >= 0:
+    clean = y.min() >= 0 and (noise < 1e-3 or np.count_nonzero(y > 0.5) < _FEWEST_TO_SMOOTH)
+    if even and clean and not stepped and 3 * _DEGREE < x.size < _CELLS / 4:
         return _interpolate_clean(position, y, wanted), rounding
     if even and not stepped and x.size > _DEGREE:
         curve = make_interp_spline(position, y, k=_DEGREE if noise < 1e-3 else 3)
