@@ -13,21 +13,34 @@ if TYPE_CHECKING:
     from biphoton._link.results import LinkResult, Result
     from biphoton._scenario.scenario import Scenario, load
     from biphoton._studies.bands import Percentiles
+    from biphoton._studies.explain import Budget, explain
+    from biphoton._studies.optimize import Optimum, optimize
     from biphoton._studies.simulate import simulate
+    from biphoton._studies.sweep import sweep
 
 __all__ = [
+    "Budget",
     "InputError",
     "LinkResult",
+    "Optimum",
     "Percentiles",
     "Result",
     "Scenario",
     "__version__",
+    "explain",
     "load",
+    "optimize",
     "simulate",
+    "sweep",
 ]
 
 # Each name is imported when first used, so that a command pays only for what it needs.
 _HOMES = {
+    "Budget": "_studies.explain",
+    "Optimum": "_studies.optimize",
+    "explain": "_studies.explain",
+    "optimize": "_studies.optimize",
+    "sweep": "_studies.sweep",
     "LinkResult": "_link.results",
     "Percentiles": "_studies.bands",
     "Result": "_link.results",

@@ -5,6 +5,7 @@ import json
 import sys
 import tomllib
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from biphoton._errors import InputError
@@ -71,6 +72,22 @@ def split_assignment(text: str, flag: str, form: str) -> tuple[str, str]:
     if not sign or not path.strip():
         raise InputError(f"{flag}: must look like {form}; got {text!r}")
     return path.strip(), value.strip()
+
+
+def assignments(texts: Iterable[str], flag: str, form: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for path, value in (split_assignment(text, flag, form) for text in texts):
+        if path in found:
+            raise InputError(f"{flag}: {path} is given twice")
+        found[path] = value
+    return found
+
+
+def refuse_overwriting(outputs: Iterable[Any], inputs: Iterable[Any]) -> None:
+    read = {Path(name).resolve() for name in inputs if name is not None and Path(name).is_file()}
+    for name in outputs:
+        if name is not None and Path(name).resolve() in read:
+            raise InputError(f"{name}: is an input of this command; choose another name for the output")
 
 
 def value_of(text: str) -> Any:

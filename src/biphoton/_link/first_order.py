@@ -31,7 +31,7 @@ class Resolution:
     @property
     def floor(self) -> float:
         """Amplitudes below this share of their peak are left out, which costs about its square."""
-        return 10.0 ** -min(4 + 0.8 * self.level, 7.5 + 0.1 * self.level)
+        return 10.0 ** -min(4 + 0.8 * max(self.level, 0), 7.5 + 0.1 * max(self.level, 0))
 
     @property
     def axis_points(self) -> int:

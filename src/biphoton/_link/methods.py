@@ -14,9 +14,12 @@ MAX_SQUEEZING = 4.0
 
 @dataclass(frozen=True)
 class Method:
+    """`lone_pairs` is for the error budget: no two pairs ever meet, not even those of different repetitions."""
+
     name: str = "exact"
     order: int | None = None
     tolerance: float = 1e-4
+    lone_pairs: bool = False
 
     def __post_init__(self) -> None:
         if self.name not in METHODS:

@@ -80,7 +80,9 @@ def pulsed_rates(logs: VacuumLogs, photons: tuple[np.ndarray, np.ndarray], point
     return Rates(sifted, errors, coincidences, live_rate * coincidences.sum(axis=(1, 2)), live_rate * doubles, *states)
 
 
-def stationary_rates(logs: VacuumLogs, photons: tuple[np.ndarray, np.ndarray], points: Points) -> Rates:
+def stationary_rates(
+    logs: VacuumLogs, photons: tuple[np.ndarray, np.ndarray], points: Points, lone_pairs: bool
+) -> Rates:
     """A cw link, to first order in the counts per window: true coincidences plus the product of the singles.
 
     `logs.joint` holds the true rates between conditions, which at this order add up over their cells.
@@ -94,7 +96,8 @@ def stationary_rates(logs: VacuumLogs, photons: tuple[np.ndarray, np.ndarray], p
         live.append(state.live[:, cells] * receiver.time_share)
     true = to_cells[0] @ logs.joint @ to_cells[1].T
     true = _without_rounding(true, np.abs(true).max(axis=(1, 2), keepdims=True))
-    accidental = events[0][:, :, None] * events[1][:, None] * points.first.receiver.windows.width
+    meetings = events[0][:, :, None] * events[1][:, None] - lone_pairs * photons[0][:, :, None] * photons[1][:, None]
+    accidental = meetings * points.first.receiver.windows.width
     coincidences = (true + accidental) * live[0][:, :, None] * live[1][:, None]
     states = (detectors[0].events, detectors[1].events, detectors[0].live, detectors[1].live)
     return Rates(*_sift(coincidences), coincidences, coincidences.sum(axis=(1, 2)), np.full(1, np.nan), *states)

@@ -36,7 +36,9 @@ def _evaluate(geometry: Geometry, points: Points, method: Method, rung: Rung, co
     """At one rung; `error` holds only the bias."""
     joint = geometry.source.joint
     if isinstance(joint, Product) and joint.pump is None:
-        rates = stationary_rates(*one_pair(optics.stationary_tables(geometry, rung.level), points), points)
+        rates = stationary_rates(
+            *one_pair(optics.stationary_tables(geometry, rung.level), points), points, method.lone_pairs
+        )
         bias, too_bright = np.zeros(1), np.zeros(1, bool)
     else:
         logs, photons, bias, too_bright = vacuum(geometry, points, method, rung)

@@ -10,7 +10,8 @@ from biphoton._scenario.spec import Spec
 
 
 def simulate_nominal(scenario: Scenario, method: Method) -> Result:
-    links, notes = [], {}
+    links = []
+    notes: dict[str, None] = {}
     for evaluation in evaluate(scenario._spec, scenario._folder, method):
         if evaluation.invalid[0]:
             raise InputError(f"{evaluation.fault}; got {scenario._spec.brightness:g} pairs")

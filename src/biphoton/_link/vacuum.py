@@ -148,10 +148,10 @@ def _source_gain(geometry: Geometry, rung: Rung, points: Points, method: Method)
         return local, bias
 
 
-def _single_pair(geometry: Geometry, rung: Rung, points: Points, logs: VacuumLogs) -> VacuumLogs:
-    """From e^(−x) to 1 − x, for the chance x that the one pair of each repetition clicks."""
+def _single_pair(parts: list[Tables], points: Points, logs: VacuumLogs) -> VacuumLogs:
+    """From e^(−x) to 1 − x, for the chance x that the one pair of each part clicks."""
     first, second, joint = logs
-    for tables in optics.tables_by_repetition(geometry, rung.level):
+    for tables in parts:
         (a, b, c), _ = one_pair(tables, points)
         a, b = np.minimum(a, 1 - 1e-15), np.minimum(b, 1 - 1e-15)
         first, second = first - np.log1p(-a) - a, second - np.log1p(-b) - b
@@ -168,8 +168,10 @@ def vacuum(geometry: Geometry, points: Points, method: Method, rung: Rung) -> Va
         if rung.local and optics.first_order_arms(geometry) != geometry.arms:
             bias = _local_bias(geometry, rung, points, bias, bias)
         if method.name == "poisson":
+            logs = _single_pair([tables], points, logs) if method.lone_pairs else logs
             return Vacuum(logs, photons, bias, np.zeros(1, bool))
-        return Vacuum(_single_pair(geometry, rung, points, logs), photons, bias, points.brightness > 1)
+        logs = _single_pair(optics.tables_by_repetition(geometry, rung.level), points, logs)
+        return Vacuum(logs, photons, bias, points.brightness > 1)
 
     source_gain, bias = _source_gain(geometry, rung, points, method)
     top = optics.cells(geometry, rung.local, rung.cell_level).top

@@ -16,6 +16,8 @@ class Curve(Protocol):
 
     def __call__(self, omega: np.ndarray) -> np.ndarray: ...
 
+    def __hash__(self) -> int: ...
+
     def band(self, floor: float) -> Interval:
         """The frequencies outside which the amplitude is below `floor` times its peak."""
 

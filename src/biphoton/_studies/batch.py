@@ -1,5 +1,7 @@
 """Many points of one scenario: those that share their spectra and timing are computed together."""
 
+import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,7 +18,10 @@ from biphoton._scenario.scenario import Scenario
 from biphoton._scenario.spec import Spec
 
 MARGIN = "margin"
-_CHUNK = 12_000
+_MOST_POINTS = 12_000
+# Points with different receivers share less work, so fewer of them make a group of similar duration.
+_MOST_RECEIVERS = 250
+_RECEIVER_KEYS = re.compile(r"interferometer\.|analyzer\.|polarization\.|\.efficiency$")
 
 
 class Setting(NamedTuple):
@@ -31,7 +36,7 @@ Settings = Mapping[str, Setting]
 
 @dataclass
 class Batch:
-    """`values[name]` is [point, link], NaN where undefined. `faults` and `warnings` hold text, empty if there is none."""
+    """`values[name]` is [point, link], NaN where undefined. `faults` and `warnings` hold text, mostly empty."""
 
     values: dict[str, np.ndarray]
     faults: np.ndarray
@@ -84,16 +89,24 @@ def light_paths(scenario: Scenario, settings: Settings) -> list[str]:
     return [path for path in settings if (measure := measure_of(scenario, path)) is not None and measure.light]
 
 
-def split_by_optics(scenario: Scenario, settings: Settings, count: int) -> Iterator[np.ndarray]:
-    """The points in groups that differ in light values alone."""
+def _labels(choices: list[np.ndarray], count: int) -> np.ndarray:
+    """One number for each distinct combination."""
+    labels = np.zeros(count, int)
+    for choice in choices:
+        labels = np.unique(labels * (choice.max() + 1) + choice, return_inverse=True)[1]
+    return labels
+
+
+def split_by_optics(scenario: Scenario, settings: Settings, count: int, share: float = 1) -> Iterator[np.ndarray]:
+    """The points in groups that differ in light values alone, each at most `share` of the usual size."""
     light = light_paths(scenario, settings)
-    heavy = [setting.choice for path, setting in settings.items() if path not in light]
-    labels = (
-        np.unique(np.stack(heavy, axis=1), axis=0, return_inverse=True)[1].ravel() if heavy else np.zeros(count, int)
-    )
-    order = np.argsort(labels, kind="stable")
-    for group in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-        yield from np.array_split(group, -(-len(group) // _CHUNK))
+    optics = _labels([setting.choice for path, setting in settings.items() if path not in light], count)
+    receivers = _labels([settings[path].choice for path in light if _RECEIVER_KEYS.search(path)], count)
+    order = np.lexsort((receivers, optics))
+    for group in np.split(order, np.flatnonzero(np.diff(optics[order])) + 1):
+        distinct = np.count_nonzero(np.diff(receivers[group])) + 1
+        parts = math.ceil(max(len(group) / _MOST_POINTS, distinct / _MOST_RECEIVERS) / share)
+        yield from np.array_split(group, min(parts, len(group)))
 
 
 def result_names(scenario: Scenario, settings: Settings) -> list[str]:
@@ -162,4 +175,4 @@ def _with_arrays(leader: Scenario, settings: Settings, numbers: Mapping[str, np.
 def _record(cautions: list[Caution], texts: np.ndarray, rows: np.ndarray, valid: np.ndarray) -> None:
     for caution in cautions:
         for point in np.flatnonzero(caution.applies & valid):
-            texts[rows[point]] += "; " * bool(texts[rows[point]]) + caution.at(point)
+            texts[rows[point]] += "; " * bool(texts[rows[point]]) + caution.at(int(point))

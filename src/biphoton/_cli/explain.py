@@ -1,0 +1,21 @@
+import argparse
+
+from biphoton._cli import options as shared
+from biphoton._cli.progress import progress_bar
+from biphoton._studies.explain import explain
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_scenario(parser)
+    shared.add_json(parser)
+    shared.add_tolerance(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    with progress_bar("causes") as progress:
+        budget = explain(shared.scenario_of(options), tolerance=options.tolerance, progress=progress)
+    if options.json:
+        shared.print_json(budget.to_dict())
+    else:
+        print(f"{budget}\n\nEach cause's line is the change that it makes with all the others present.")
+    shared.warn(text for link in budget.links for text in link.actual.warnings)

@@ -1,0 +1,51 @@
+import argparse
+
+from biphoton._cli import options as shared
+from biphoton._cli.progress import progress_bar
+from biphoton._files.atomic import check_writable
+from biphoton._studies.optimize import optimize
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_scenario(parser)
+    parser.add_argument(
+        "--over",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="PATH=LOW:HIGH",
+        help="a continuous range, or choices as PATH=a,b,c",
+    )
+    parser.add_argument("--table", metavar="ROWS.csv", help="choices of settings that change together")
+    parser.add_argument("--link", metavar="A-B", help="count one link only, such as alice-bob")
+    parser.add_argument(
+        "--objective", choices=("sum", "min"), default="sum", help="over a network's links (default sum)"
+    )
+    parser.add_argument("--no-distance", action="store_true", help="skip the search for the longest distance")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the scenario with the best settings")
+    shared.add_json(parser)
+    shared.add_method(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    scenario, over = shared.scenario_of(options), shared.assignments(options.over, "--over", "PATH=LOW:HIGH")
+    if options.output:
+        check_writable(options.output)
+        shared.refuse_overwriting([options.output], [options.table])
+    with progress_bar("search steps") as progress:
+        optimum = optimize(
+            scenario,
+            over,
+            table=options.table,
+            link=options.link,
+            objective=options.objective,
+            distance=not options.no_distance,
+            progress=progress,
+            **shared.method_of(options),
+        )
+    if options.output:
+        optimum.scenario.save(options.output)
+    if options.json:
+        shared.print_json(optimum.to_dict())
+    else:
+        print(optimum)

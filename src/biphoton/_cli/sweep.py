@@ -1,0 +1,56 @@
+import argparse
+from pathlib import Path
+
+from biphoton._cli import options as shared
+from biphoton._cli.progress import progress_bar
+from biphoton._errors import InputError
+from biphoton._link.methods import Method
+from biphoton._studies.sweep import axes_of, run_sweep
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_scenario(parser)
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="PATH=VALUES",
+        help='START:STOP:COUNT[:log] or a,b,c, such as "users.*.fiber.length=0 km:100 km:11"',
+    )
+    parser.add_argument("--table", metavar="ROWS.csv", help="settings that change together: a column for each path")
+    parser.add_argument("-o", "--output", required=True, type=Path, metavar="OUT", help="a .csv or .nc file")
+    shared.add_method(parser)
+    shared.add_percentiles(parser)
+    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
+    parser.add_argument("--plot", type=Path, metavar="FIGURE", help="draw the results: .png, .svg or .pdf")
+    parser.add_argument(
+        "--show", metavar="NAMES", help="results to draw, with commas (default sifted_rate,secure_rate,qber)"
+    )
+    parser.add_argument("--measured", type=Path, metavar="POINTS.csv", help="measured points to draw on top")
+
+
+def run(options: argparse.Namespace) -> None:
+    scenario = shared.scenario_of(options)
+    axes = axes_of(scenario, shared.assignments(options.vary, "--vary", "PATH=START:STOP:COUNT"), options.table)
+    if options.plot is None and (options.show or options.measured):
+        raise InputError(f"--{'show' if options.show else 'measured'}: has no meaning without --plot")
+    shared.refuse_overwriting([options.output, options.plot], [options.file, options.table, options.measured])
+    figure = None
+    if options.plot is not None:
+        from biphoton._report.sweep_figures import SweepFigure
+
+        figure = SweepFigure(scenario, axes, options.plot, options.show, options.measured)
+    method, percentiles = Method(options.method, options.order, options.tolerance), shared.percentiles_of(options)
+    with progress_bar("points") as progress:
+        swept = run_sweep(
+            scenario, axes, method, percentiles, options.output, options.workers, options.scheduler, progress
+        )
+    faults, warnings = swept.batch.faults, swept.batch.warnings
+    print(f"wrote {len(faults)} points to {options.output}")
+    for texts, what in ((faults, "are invalid"), (warnings, "carry a warning")):
+        if marked := int((texts != "").any(axis=1).sum()):
+            shared.warn([f"{marked} of {len(texts)} points {what}; the first: {texts[texts != ''][0]}"])
+    if figure is not None:
+        figure.save(swept)
+        print(f"wrote {options.plot}")
