@@ -133,7 +133,7 @@ def _best_spline(target: Floats, variance: Floats, level: Floats, fewest: int, m
         score = float(misfit.sum()) + _PRICE_OF_A_KNOT * knots
         if best is None or score < best[0]:
             best = score, spline, int(knots)
-        if misfit.max() < 1:
+        if (misfit < weights * allowance).all():
             return spline, int(knots)
         if knots > 2.5 * best[2] and score < 1.5 * best[0] < 10 * target.size:
             break
