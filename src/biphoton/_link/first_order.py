@@ -121,23 +121,47 @@ def totals(function: Characteristic | None, side: int, windows: Windows) -> np.n
 def singles(
     function: Characteristic | None, side: int, arm: Arm, windows: Windows, period: float, resolution: Resolution
 ) -> np.ndarray:
-    half = np.zeros(len(windows.probes), complex)
+    """For each probe, summed over all repetitions."""
+    return singles_apart(function, side, arm, windows, period, resolution, 0)[0]
+
+
+def _repetitions(period: float, neighbours: int, clear: float) -> tuple[np.ndarray, float]:
+    """The shifts of the repetitions that are told apart, and the period after which they are folded together.
+
+    Copies of the pulse that are `clear` away miss the windows and add nothing, so a shorter period may do as well.
+    """
+    shifts = period * np.arange(-neighbours, neighbours + 1)
+    return shifts, len(shifts) * period if neighbours else min(period, clear)
+
+
+def singles_apart(
+    function: Characteristic | None,
+    side: int,
+    arm: Arm,
+    windows: Windows,
+    period: float,
+    resolution: Resolution,
+    neighbours: int,
+) -> np.ndarray:
+    """[repetition, probe], for this many repetitions on either side."""
+    half = np.zeros((2 * neighbours + 1, len(windows.probes)), complex)
     if function is None:
         return half
     reach = light_reach(function, arm, windows, resolution.floor)
-    period = min(period, reach + windows.span + windows.width)
+    shifts, period = _repetitions(period, neighbours, reach + windows.span + windows.width)
     limit = min(
         function.sum.shift, 2 * function.difference.shift, _photon_limit(function, arm, windows, resolution.floor)
     )
-    budget = resolution.budget / (20 * function.work_per_point)
+    budget = len(shifts) * resolution.budget / (20 * function.work_per_point)
     cutoff = _cutoff(lambda k: min(k, limit) * period / (2 * math.pi), limit, budget, windows.width, resolution.level)
     rates, weights = _harmonics(min(limit, cutoff), period)
     groups, centres = _groups(windows), np.array([probe.centre for probe in windows.probes])
     values = function.of_one(side, rates, arm.dispersion * rates, np.array(list(groups)))
     for column, by_jitter in zip(values.T * (weights * _softening(rates, cutoff)), groups.values(), strict=True):
         for jitter, places in by_jitter.items():
-            half[places] = (column * windows.spectrum(rates, jitter)) @ np.exp(-1j * np.outer(rates, centres[places]))
-    return _without_noise(half + half[_mirror(windows)].conj(), function.energy)
+            moved = np.exp(-1j * np.outer(shifts, rates)) * column * windows.spectrum(rates, jitter)
+            half[:, places] = moved @ np.exp(-1j * np.outer(rates, centres[places]))
+    return _without_noise(half + half[:, _mirror(windows)].conj(), function.energy)
 
 
 def shear_of(arms: tuple[Arm, Arm], lags: tuple[float, float] = (0.0, 0.0)) -> Shear:
@@ -178,14 +202,26 @@ def joint(
     period: float,
     resolution: Resolution,
 ) -> np.ndarray:
+    """For each pair of probes, summed over all repetitions."""
+    return joint_apart(function, arms, windows, period, resolution, 0)[0]
+
+
+def joint_apart(
+    function: Characteristic | None,
+    arms: tuple[Arm, Arm],
+    windows: tuple[Windows, Windows],
+    period: float,
+    resolution: Resolution,
+    neighbours: int,
+) -> np.ndarray:
+    """[repetition, first's probe, second's probe], for this many repetitions on either side."""
     first, second = (np.array([probe.centre for probe in own.probes]) for own in windows)
-    half = np.zeros((len(first), len(second)), complex)
+    half = np.zeros((2 * neighbours + 1, len(first), len(second)), complex)
     if function is None:
         return half
     floor, width = resolution.floor, windows[0].width
-    # Copies of the pulse that stay clear of either user's windows add nothing, so a shorter period does as well.
     clear = (light_reach(function, arm, own, floor) + own.span + width for arm, own in zip(arms, windows, strict=True))
-    period = min(period, *clear)
+    shifts, period = _repetitions(period, neighbours, min(clear))
     light = time_apart(function, shear_of(arms)) + sum(own.blur(floor) for own in windows) + 1.5 * width
     apart = np.abs(first[:, None] - second)
     plus, minus = joint_limits(function, arms, windows, floor)
@@ -195,7 +231,8 @@ def joint(
     def count(cutoff: float) -> float:
         return (min(plus, 2 * cutoff) * period / (2 * math.pi) + 1) * function.node_count(min(minus, cutoff), span)
 
-    cutoff = _cutoff(count, minus + plus / 2, resolution.budget / function.work_per_point, width, resolution.level)
+    budget = len(shifts) * resolution.budget / function.work_per_point
+    cutoff = _cutoff(count, minus + plus / 2, budget, width, resolution.level)
     harmonics, weights = _harmonics(min(plus, 2 * cutoff), period)
     column = harmonics[:, None]
     for (lag_a, jitters_a), (lag_b, jitters_b) in product(_groups(windows[0]).items(), _groups(windows[1]).items()):
@@ -207,8 +244,9 @@ def joint(
         values = values * (weights[:, None] / (2 * np.pi)) * _softening(rates_a, cutoff) * _softening(rates_b, cutoff)
         for (jitter_a, rows), (jitter_b, columns) in product(jitters_a.items(), jitters_b.items()):
             integrand = values * windows[0].spectrum(rates_a, jitter_a) * windows[1].spectrum(rates_b, jitter_b)
-            half[np.ix_(rows, columns)] = _place(integrand, harmonics, nodes, first[rows], second[columns], light)
-    return _without_noise(half + half[np.ix_(_mirror(windows[0]), _mirror(windows[1]))].conj(), function.energy)
+            placed = _place(integrand, harmonics, nodes, first[rows], second[columns], light, shifts)
+            half[:, *np.ix_(rows, columns)] = placed
+    return _without_noise(half + half[:, *np.ix_(_mirror(windows[0]), _mirror(windows[1]))].conj(), function.energy)
 
 
 def _out_of_reach(function: Characteristic, shear: Shear, plus: float, minus: float) -> bool:
@@ -221,7 +259,13 @@ def _out_of_reach(function: Characteristic, shear: Shear, plus: float, minus: fl
 
 
 def _place(
-    integrand: np.ndarray, harmonics: np.ndarray, nodes: np.ndarray, first: np.ndarray, second: np.ndarray, light: float
+    integrand: np.ndarray,
+    harmonics: np.ndarray,
+    nodes: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    light: float,
+    shifts: np.ndarray,
 ) -> np.ndarray:
     """Sum the integrand with the phases that move the two windows to each pair of centres within reach of the light."""
     apart, mean = first[:, None] - second, (first[:, None] + second) / 2
@@ -231,8 +275,9 @@ def _place(
     )
     phases = np.exp(-1j * nodes[:, :, None] * apart[lit][distinct])
     summed = integrand @ phases[0] if len(nodes) == 1 else (integrand[:, None] @ phases)[:, 0]
-    table = np.zeros(apart.shape, complex)
-    table[lit] = np.sum(summed[:, which] * np.exp(-1j * np.outer(harmonics, mean[lit])), axis=0)
+    table = np.zeros((len(shifts), *apart.shape), complex)
+    placed = summed[:, which] * np.exp(-1j * np.outer(harmonics, mean[lit]))
+    table[:, lit] = np.exp(-1j * np.outer(shifts, harmonics)) @ placed
     return table
 
 
@@ -260,6 +305,6 @@ def stationary(
         for (jitter_a, rows), (jitter_b, columns) in product(jitters_a.items(), jitters_b.items()):
             integrand = values * windows[0].spectrum(nodes, math.hypot(jitter_a, jitter_b))
             table[np.ix_(rows, columns)] = _place(
-                integrand, np.zeros(1), nodes, first[rows] + centre, second[columns], light
-            )
+                integrand, np.zeros(1), nodes, first[rows] + centre, second[columns], light, np.zeros(1)
+            )[0]
     return _without_noise(table, function.energy)

@@ -10,7 +10,7 @@ from biphoton._link import first_order
 from biphoton._link.characteristic import Characteristic, characteristic, schmidt_number
 from biphoton._link.first_order import Resolution, Tables
 from biphoton._link.gain import amplitude_scale
-from biphoton._link.geometry import Arm, Geometry, Windows, alone, passed_bands, photon_bands, uncut_sinc
+from biphoton._link.geometry import Arm, Geometry, alone, passed_bands, photon_bands, uncut_sinc
 from biphoton._link.local_cells import LocalCells, Moments, bright_band
 from biphoton._link.modal_cells import ModalCells
 from biphoton._spectra.curves import FlatTop, Tabulated
@@ -19,7 +19,7 @@ from biphoton._spectra.joint import Joint, Product
 Cells = LocalCells | ModalCells
 # A dispersion slope that turns the phase by more than this across a channel is cheaper to treat cell by cell.
 _LARGEST_SLOPE_PHASE = 40.0
-_MOST_REPETITIONS = 7
+_MOST_REPETITIONS = 10
 
 
 @lru_cache(maxsize=64)
@@ -74,22 +74,22 @@ def fringe_contrasts(joint: Joint, arm: Arm, side: int, delay: float, width: flo
     return tuple(contrasts)
 
 
-def _tables(geometry: Geometry, windows: tuple[Windows, Windows], period: float, level: int) -> Tables:
+def _tables(geometry: Geometry, level: int, neighbours: int) -> list[Tables]:
     joint, arms, resolution = geometry.source.joint, first_order_arms(geometry), Resolution(level)
-    scale = amplitude_scale(geometry.source) ** 2
+    scale, timing = amplitude_scale(geometry.source) ** 2, (geometry.period, resolution, neighbours)
     singles, totals = [], []
-    for side, (arm, own) in enumerate(zip(arms, windows, strict=True)):
+    for side, (arm, own) in enumerate(zip(arms, geometry.windows, strict=True)):
         function = function_of(joint, alone(arm, side), level)
-        singles.append(scale * first_order.singles(function, side, arm, own, period, resolution))
+        singles.append(scale * first_order.singles_apart(function, side, arm, own, *timing))
         totals.append(scale * first_order.totals(function, side, own))
-    both = first_order.joint(function_of(joint, arms, level), arms, windows, period, resolution)
-    return Tables((singles[0], singles[1]), (totals[0], totals[1]), scale * both)
+    both = scale * first_order.joint_apart(function_of(joint, arms, level), arms, geometry.windows, *timing)
+    return [Tables((a, b), (totals[0], totals[1]), c) for a, b, c in zip(*singles, both, strict=True)]
 
 
 @lru_cache(maxsize=64)
 def tables(geometry: Geometry, level: int) -> Tables:
     """For one pair, summed over all repetitions."""
-    return _tables(geometry, geometry.windows, geometry.period, level)
+    return _tables(geometry, level, 0)[0]
 
 
 @lru_cache(maxsize=16)
@@ -99,16 +99,7 @@ def tables_by_repetition(geometry: Geometry, level: int) -> list[Tables]:
     for side, (arm, own) in enumerate(zip(first_order_arms(geometry), geometry.windows, strict=True)):
         if function := function_of(geometry.source.joint, alone(arm, side), 0):
             reach = max(reach, first_order.light_reach(function, arm, own, 0.01) + own.span)
-    last = min(math.floor(reach / geometry.period), _MOST_REPETITIONS + 2 * level)
-    shifts = [turn * geometry.period for turn in range(-last, last + 1)]
-    parts = []
-    for shift in shifts:
-        first, second = (
-            replace(own, probes=tuple(probe._replace(centre=probe.centre + shift) for probe in own.probes))
-            for own in geometry.windows
-        )
-        parts.append(_tables(geometry, (first, second), len(shifts) * geometry.period, level))
-    return parts
+    return _tables(geometry, level, min(math.floor(reach / geometry.period), round(_MOST_REPETITIONS * 1.5**level)))
 
 
 def _stationary(geometry: Geometry, arms: tuple[Arm, Arm], centre: float, level: int) -> list[np.ndarray]:

@@ -112,7 +112,7 @@ def _local_bias(
     """The local picture's error in what it is used for.
 
     Its own first order, against the true one, measures how well it does on this link. The terms in the number of
-    modes cover what that cannot see. The factors bound the errors found against the Schmidt decomposition.
+    modes cover what that cannot see. The factors are about twice the largest found against Schmidt modes.
     """
     cells = optics.cells(geometry, True, rung.cell_level)
     assert isinstance(cells, LocalCells)
@@ -120,9 +120,9 @@ def _local_bias(
     mismatch = _distance(optics.tables(geometry, rung.level), plain, points.brightness)
     if cells.tails_cut:
         mismatch = np.maximum(mismatch - cells.tails_cut, 0)
-    picture = 3 * mismatch + 3 / cells.mode_count**2
+    picture = 2 * mismatch + 1.2 / cells.mode_count**2
     first_order = 0.0 if true is plain else 10 * _distance(true, plain, points.brightness)
-    return picture * (occupation + first_order) + occupation * efficiency / cells.mode_count
+    return picture * (occupation + first_order) + 0.5 * occupation * efficiency / cells.mode_count
 
 
 def _source_gain(geometry: Geometry, rung: Rung, points: Points, method: Method) -> tuple[np.ndarray, np.ndarray]:

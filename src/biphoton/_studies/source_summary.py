@@ -1,0 +1,62 @@
+"""What a scenario's source gives each link: marginals, joint spectrum, Schmidt number and heralding efficiency."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from biphoton._link import views
+from biphoton._link.evaluate import schmidt_number
+from biphoton._link.points import Link
+from biphoton._link.results import defined
+from biphoton._spectra.profile import half_maximum
+
+
+class Peak(NamedTuple):
+    """In Hz. `centre` lies midway between the half-maximum points, and counts from degeneracy."""
+
+    centre: float
+    fwhm: float
+
+
+class Photon(NamedTuple):
+    """The heralding efficiencies are the chances that this photon follows a click of the other user."""
+
+    user: str
+    emitted: Peak | None
+    passed: Peak | None
+    spectral_heralding: float | None
+    heralding: float | None
+
+
+class SourceSummary(NamedTuple):
+    """Of the pairs that pass both channels. A cw pump has neither a Schmidt number nor a width of the sum."""
+
+    photons: tuple[Photon, Photon]
+    schmidt_number: float | None
+    sum_fwhm: float | None
+    difference_fwhm: float | None
+
+
+def summarize(link: Link) -> SourceSummary:
+    *singles, both = views.passed_shares(link)
+    photons = []
+    for side, user in enumerate(link.names):
+        spectral = min(1.0, both / singles[1 - side]) if singles[1 - side] else None
+        overall = None if spectral is None else spectral * views.detection_probability(link, side)
+        emitted = _peak(*views.source_spectrum(link, side))
+        passed = emitted if link.geometry.arms[side].channel is None else _peak(*views.user_spectrum(link, side))
+        photons.append(Photon(user, emitted, passed, spectral, overall))
+    joint = views.joint_spectrum(link, 401) if both else None
+    widths: list[float | None] = [None, None]
+    if joint is not None:
+        peaks = _peak(joint.rows, joint.values.sum(axis=1)), _peak(2 * joint.columns, joint.values.sum(axis=0))
+        widths = [peak.fwhm if peak else None for peak in peaks]
+    return SourceSummary((photons[0], photons[1]), defined(schmidt_number(link)), *widths)
+
+
+def _peak(axis: np.ndarray, values: np.ndarray) -> Peak | None:
+    if not values.max() > 0:
+        return None
+    left, right = half_maximum(axis, values)
+    centre = (left + right) / 2
+    return Peak(centre if abs(centre) > 1e-6 * (right - left) else 0.0, right - left)
