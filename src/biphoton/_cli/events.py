@@ -1,0 +1,40 @@
+import argparse
+
+from biphoton._cli import options as shared
+from biphoton._cli.progress import progress_bar
+from biphoton._events.results import EventResult
+from biphoton._events.simulate import simulate_events
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_scenario(parser)
+    parser.add_argument("--duration", required=True, metavar="TIME", help='how long to record, such as "1 s"')
+    parser.add_argument("--seed", required=True, type=int, metavar="N", help="the same seed gives the same tags")
+    parser.add_argument("-o", "--output", metavar="TAGS", help="write the tags to this .h5 or .csv file")
+    parser.add_argument(
+        "--afterpulse-decay",
+        metavar="TIME",
+        help='mean delay of an afterpulse from the end of the dead time (default "1 us", an assumed value)',
+    )
+    shared.add_json(parser)
+
+
+def show(result: EventResult, as_json: bool) -> None:
+    if as_json:
+        shared.print_json(result.to_dict())
+        shared.warn(text for link in result.links for text in link.warnings)
+    else:
+        print(result)
+
+
+def run(options: argparse.Namespace) -> None:
+    with progress_bar("events") as advance:
+        result = simulate_events(
+            shared.scenario_of(options),
+            options.duration,
+            seed=options.seed,
+            output=options.output,
+            afterpulse_decay=options.afterpulse_decay,
+            progress=advance,
+        )
+    show(result, options.json)

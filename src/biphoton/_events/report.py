@@ -1,0 +1,48 @@
+"""Sifted results as tables."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from biphoton._events.results import EventResult, SiftedLink
+from biphoton._report.text import aligned, html_table, percent, printable, rate
+from biphoton._units import format_si
+
+_bits = partial(rate, unit="bit/s")
+_ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "sifted_rate": ("sifted rate", _bits),
+    "secure_rate": ("secure rate", _bits),
+    "key_length": ("key per block", "{:.0f} bit".format),
+    "qber": ("QBER", percent),
+    "qber_time": ("  time basis", percent),
+    "qber_phase": ("  phase basis", percent),
+    "coincidence_rate": ("coincidences", rate),
+    "double_click_rate": ("double clicks", rate),
+}
+
+
+def _with_error(shown: Callable[[Any], str], value: float | None, error: float | None) -> str:
+    return "undefined" if value is None or error is None else f"{shown(value)} ± {shown(float(f'{error:.2g}'))}"
+
+
+def _rows(link: SiftedLink) -> list[list[str]]:
+    rows = [["sifted bits", f"{link.sifted_bits} in {format_si(link.duration, 's')}"]]
+    for name, (label, shown) in _ROWS.items():
+        if name != "key_length" or link.key_length is not None:
+            rows.append([label, _with_error(shown, getattr(link, name), link.errors.get(name))])
+    if link.singles_rates and link.offsets:
+        for user, singles, errors, offsets in zip(
+            link.users, link.singles_rates, link.errors["singles_rates"], link.offsets, strict=True
+        ):
+            rows.append([f"singles of {user}", ", ".join(map(partial(_with_error, rate), singles, errors))])
+            rows.append(["  time offsets", ", ".join(f"{offset * 1e9:.3f} ns" for offset in offsets)])
+    return rows + [["warning", warning] for warning in link.warnings]
+
+
+def as_text(result: EventResult) -> str:
+    tables = [f"{printable(' – '.join(link.users))}\n{aligned(_rows(link))}" for link in result.links]
+    return "\n\n".join(filter(None, [*tables, "\n".join(f"note: {printable(note)}" for note in result.notes)]))
+
+
+def as_html(result: EventResult) -> str:
+    return "".join(html_table(_rows(link), caption=" – ".join(link.users)) for link in result.links)

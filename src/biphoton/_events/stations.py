@@ -1,0 +1,126 @@
+"""The users of a time-bin scenario as events see them: paths, delays and detectors. Times are in picoseconds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from biphoton._errors import InputError
+from biphoton._events.arrivals import photon_arrivals
+from biphoton._events.cells import Cumulative
+from biphoton._link.geometry import Arm
+from biphoton._link.points import Link, build_link
+from biphoton._link.receivers import branch_amplitudes, transmission_of
+from biphoton._link.sources import build_source
+from biphoton._scenario.measures import FWHM_PER_SIGMA
+from biphoton._scenario.scenario import Scenario
+from biphoton._scenario.spec import Spec
+from biphoton._spectra.joint import Joint
+from biphoton._studies.simulate import check_scenario
+from biphoton._units import SPEED_OF_LIGHT, format_si
+
+PS = 1e12
+# Assumed, for standard fibre. It sets how late a user's tags are, and changes no rate.
+GROUP_INDEX = 1.468
+_NARROWEST_BIN = 10e-12
+_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """`side` is 0 for a user who gets the signal photon. Arrays run over the two detectors."""
+
+    name: str
+    joint: Joint
+    arm: Arm
+    side: int
+    transmission: float
+    paths: np.ndarray  # [detector, (short, long)]: amplitudes, without the detectors' efficiencies
+    mode_match: float
+    path_delays: np.ndarray  # [pump pulse, (short, long)]
+    mismatch: float  # in seconds
+    flight_time: int
+    efficiencies: np.ndarray
+    jitters: np.ndarray
+    dark_rates: np.ndarray  # in 1/s, background light included
+    dead_times: np.ndarray
+    afterpulsing: np.ndarray
+
+    @property
+    def arrivals(self) -> Cumulative:
+        return photon_arrivals(self.joint, self.arm, self.side)
+
+    @property
+    def path_powers(self) -> np.ndarray:
+        return np.abs(self.paths) ** 2
+
+    @property
+    def throughput(self) -> float:
+        """The chance that a photon behind the channel would click if both detectors were as good as the better."""
+        return float(self.transmission * self.path_powers.sum() * self.efficiencies.max())
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    spec: Spec
+    stations: dict[str, Station]
+    links: list[Link]
+
+    @property
+    def period(self) -> float:
+        return PS / self.spec.pump.repetition_rate
+
+    @property
+    def pulses(self) -> np.ndarray:
+        """The amplitudes of the early and the late pump pulse."""
+        assert self.spec.pump.interferometer is not None
+        return branch_amplitudes(self.spec)[0] * np.exp([0, 1j * self.spec.pump.interferometer.phase])
+
+    @property
+    def channels(self) -> dict[str, tuple[int, int]]:
+        return {name: (2 * place, 2 * place + 1) for place, name in enumerate(self.stations)}
+
+
+def _station(spec: Spec, link: Link, side: int) -> Station:
+    user, values = spec.users[link.names[side]], link.points.sides[side]
+    own = user.interferometer
+    split, mixed = own.transmittance, np.sqrt(own.transmittance * (1 - own.transmittance))
+    arms = np.sqrt(transmission_of(np.array([own.short_arm_loss, own.long_arm_loss]))) * np.exp([0, 1j * own.phase])
+    return Station(
+        name=link.names[side],
+        joint=link.geometry.source.joint,
+        arm=link.geometry.arms[side],
+        side=side,
+        transmission=float(values.transmission[0]),
+        paths=np.array([[split, 1 - split], [mixed, -mixed]]) * arms,
+        mode_match=own.mode_match,
+        path_delays=PS * np.add.outer([0, spec.delay], [0, spec.delay + own.delay_mismatch]),
+        mismatch=own.delay_mismatch,
+        flight_time=round(PS * sum(span.length for span in user.fiber) * GROUP_INDEX / SPEED_OF_LIGHT),
+        efficiencies=np.array(user.each_detector("efficiency")),
+        jitters=PS * np.array(user.each_detector("jitter")) / FWHM_PER_SIGMA,
+        dark_rates=values.dark_rates[0],
+        dead_times=np.rint(PS * values.dead_times[0]).astype(np.int64),
+        afterpulsing=values.afterpulsing[0],
+    )
+
+
+def build_network(scenario: Scenario) -> Network:
+    check_scenario(scenario)
+    spec = scenario._spec
+    if spec.encoding != "time-bin":
+        got = f'"{spec.encoding}"' + " with a cw pump" * spec.continuous
+        raise InputError(f'encoding: time tags are simulated and sifted only for "time-bin"; got {got}')
+    if spec.window < _NARROWEST_BIN * (1 - 1e-9):
+        rule = f"tags are whole picoseconds, so it must be at least {format_si(_NARROWEST_BIN, 's')}"
+        raise InputError(f"time_bins.width: {rule}; got {format_si(spec.window, 's')}")
+    source = build_source(spec, scenario._folder, _TOLERANCE)
+    links = [build_link(spec, names, source, scenario._folder, _TOLERANCE) for names in spec.pairs]
+    stations: dict[str, Station] = {}
+    for number, link in enumerate(links):
+        for side, name in enumerate(link.names):
+            if stations.setdefault(name, _station(spec, link, side)).side != side and not source.source.joint.symmetric:
+                rule = (
+                    "a user of a type-II source gets either the signal or the idler, so is first in all links or none"
+                )
+                raise InputError(f"links.{number}.users: {rule}; got {name!r} in both places")
+    return Network(spec, {name: stations[name] for name in spec.users if name in stations}, links)

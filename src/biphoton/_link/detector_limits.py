@@ -1,0 +1,94 @@
+"""How far the paper's detector formulas are from detectors with true dead time and afterpulses.
+
+The formulas multiply four independent live probabilities and treat afterpulses as steady noise. Each term below is
+the leading correction to that. `benchmarks/detector_formulas.py` measures them against simulated clicks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from biphoton._link.points import Points, Side
+from biphoton._link.rates import Rates
+
+# Assumed. The paper says only that afterpulses spread over 100 to 1000 bin widths.
+ASSUMED_AFTERPULSE_DECAY = 1e-6
+_TIME_BIN_CELLS = 6
+
+
+class Departures(NamedTuple):
+    """True over computed, less one, for each point."""
+
+    sifted_rate: np.ndarray
+    qber: np.ndarray
+
+
+def _over(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.where(whole > 0, part / np.where(whole > 0, whole, 1), 0.0)
+
+
+def _light(side: Side, events: np.ndarray) -> np.ndarray:
+    return np.maximum(events * (1 - side.afterpulsing) - side.dark_rates, 0)
+
+
+def _missing_afterpulses(side: Side, events: np.ndarray, decay: float) -> np.ndarray:
+    """The part of the event rate that is not there, because a slow afterpulse may meet another click's dead time.
+
+    A detector that is live now is live after an exponential delay d with the chance 1/(1 + r·d·(1 − e^(−τ/d))).
+    """
+    surviving = side.afterpulsing / (1 - events * decay * np.expm1(-side.dead_times / decay))
+    return events * (side.afterpulsing - surviving) / (1 - surviving)
+
+
+def _pulsing(side: Side, events: np.ndarray, period: np.ndarray) -> np.ndarray:
+    """The gain in live share, because a pulsed source loses whole repetitions to a dead time."""
+    windows, light, dead = side.receiver.windows, _light(side, events), side.dead_times
+    delay = (windows.span - windows.width / 2) / 2
+    blocked = sum(
+        share * np.floor(_over(dead + slot * delay + windows.width / 2, period)) * period
+        for slot, share in enumerate((0.25, 0.5, 0.25))
+    )
+    gain = np.where(dead > 0, light * (dead - blocked) / (1 + events * dead), 0).sum(axis=1)
+    # A click between the bins, or in an interleaved repetition's bin, blocks the bins that follow it.
+    foreign = (events - light) * (delay - windows.width) + light * np.maximum(delay - period / 3, 0)
+    return gain - (foreign * (dead > delay)).mean(axis=1)
+
+
+def _shared_dead_time(rates: Rates, points: Points, joint_rates: np.ndarray, period: np.ndarray) -> np.ndarray:
+    """Pairs make two detectors dead together, so all four are live more often than the product says.
+
+    At a rate c of shared events, two detectors gain cτ/(1 + r̄τ − cτ): right to first order in c and in the mean
+    load r̄τ, and exact where all events are shared.
+    """
+    first, second = _light(points.first, rates.first_events), _light(points.second, rates.second_events)
+    true_pairs = np.maximum(joint_rates - first[:, :, None] * second[:, None] * period[:, :, None], 0)
+    dead = np.minimum(points.first.dead_times[:, :, None], points.second.dead_times[:, None])
+    load = dead * (rates.first_events[:, :, None] + rates.second_events[:, None]) / 2
+    return np.prod(1 + true_pairs * dead / (1 + np.maximum(load - true_pairs * dead, 0)), axis=(1, 2)) - 1
+
+
+def departures(rates: Rates, points: Points, decay: float = ASSUMED_AFTERPULSE_DECAY) -> Departures:
+    """For a time-bin link whose afterpulses follow the dead time with the mean delay `decay`."""
+    events, lives = (rates.first_events, rates.second_events), (rates.first_live, rates.second_live)
+    all_live = lives[0].prod(axis=1) * lives[1].prod(axis=1)
+    by_detector = rates.coincidences.reshape(-1, 2, 3, 2, 3).sum(axis=(2, 4))
+    period = _over(all_live * by_detector.sum(axis=(1, 2)), rates.coincidence_rate)[:, None]
+    sifted = _shared_dead_time(rates, points, _over(by_detector, period[:, :, None]), period)
+    missing_errors = np.zeros(1)
+    for side, own, live, other in zip(points.sides, events, lives, events[::-1], strict=True):
+        missing = _missing_afterpulses(side, own, decay)
+        sifted = sifted + np.sum(missing * side.dead_times * live, axis=1) + _pulsing(side, own, period)
+        # Against a click of the other user, noise makes an error in ¾ of a bin width and a sifted bit in twice that.
+        accidental = missing.sum(axis=1) * other.sum(axis=1) * side.receiver.windows.width
+        missing_errors = missing_errors + 0.75 * all_live * accidental
+    missing_bits = _over(2 * missing_errors, rates.sifted.sum(axis=1))
+    qber = missing_bits - _over(missing_errors, rates.errors.sum(axis=1))
+    return Departures(np.where(period[:, 0] > 0, sifted - missing_bits, 0.0), qber)
+
+
+def formula_error(rates: Rates, points: Points) -> np.ndarray:
+    """The larger of the relative departures in sifted rate and QBER. Zero for links that events cannot check."""
+    if rates.coincidences.shape[1] != _TIME_BIN_CELLS:
+        return np.zeros(len(rates.sifted))
+    sifted, qber = departures(rates, points)
+    return np.maximum(np.abs(sifted), np.abs(qber))
