@@ -1,6 +1,7 @@
 """How far the model is from a table of measurements, in units of their uncertainties."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from biphoton._studies.fit_parameters import Parameter
 from biphoton._studies.measurements import Measurements, is_fraction
 
 ASSUMED_ERROR = 0.01
+_REMEMBERED = 4  # each stage of the search begins where the last one ended
 # Light values change the results smoothly; others move the grids, which adds noise near the tolerance.
 _LIGHT_STEP, _HEAVY_STEP = 3e-4, 2e-2
 
@@ -21,9 +23,15 @@ class Misfit:
     """Arrays run over the measured values. A visibility is held as its QBER, whose relative error means something."""
 
     def __init__(
-        self, scenario: Scenario, data: Measurements, parameters: list[Parameter], on_evaluation: Callable[[], None]
+        self,
+        scenario: Scenario,
+        data: Measurements,
+        parameters: list[Parameter],
+        method: Method,
+        on_evaluation: Callable[[], None],
     ) -> None:
         self.scenario, self.data, self.parameters, self._on_evaluation = scenario, data, parameters, on_evaluation
+        self.method, self._recent = method, dict[bytes, Batch]()
         self.names, self._points, self._links = (data.column(field) for field in ("name", "point", "link"))
         self._bases, self._time = basis_qbers(scenario._spec), data.column("time")
         self._visibility = self.names == "visibility"
@@ -37,6 +45,8 @@ class Misfit:
         self.low, self.high = np.array([[own.coordinate(own.low), own.coordinate(own.high)] for own in parameters]).T
         self.sigma = np.ones(len(values))
         self.compressed = True
+        # Poissonian pairs are near enough to find the way, and stay cheap where a poor start is far too bright.
+        self.approximate = not scenario._spec.continuous
 
     def as_measured(self, values: np.ndarray) -> np.ndarray:
         return np.where(self._visibility, 1 - 2 * values, values)
@@ -46,13 +56,18 @@ class Misfit:
 
     def evaluate(self, candidates: np.ndarray) -> Batch:
         """Every point of the table for each row of coordinates."""
+        key = candidates.round(12).tobytes() + bytes([self.approximate])
+        if key in self._recent:
+            return self._recent[key]
         count, points = len(candidates), self.data.points
         settings = {path: Setting(own.values, np.tile(own.choice, count)) for path, own in self.data.settings.items()}
         for parameter, column in zip(self.parameters, candidates.T, strict=True):
             distinct, choice = np.unique(column, return_inverse=True)
             written = [parameter.written(parameter.number(coordinate)) for coordinate in distinct]
             settings[parameter.path] = Setting(written, np.repeat(choice, points))
-        batch = evaluate_points(self.scenario, settings, count * points, Method())
+        method = replace(self.method, name="poisson") if self.approximate else self.method
+        batch = evaluate_points(self.scenario, settings, count * points, method)
+        self._recent = dict([*self._recent.items()][-_REMEMBERED:]) | {key: batch}
         self._on_evaluation()
         return batch
 
@@ -96,7 +111,7 @@ class Misfit:
     def _sifted_as_measured(self, sifted: np.ndarray) -> np.ndarray:
         """A poor start may be decades off in the number of events behind a QBER."""
         lines = self.data.column("line")
-        rates = {}
+        rates: dict[int, float] = {}
         for name, share in (("coincidence_rate", 0.5), ("sifted_rate", 1.0)):
             rates |= dict(zip(lines[self.names == name], share * self.measured[self.names == name], strict=True))
         return np.array([rates.get(line, rate) for line, rate in zip(lines, sifted, strict=True)])
@@ -129,13 +144,18 @@ class Misfit:
         measured = self.measured / self.sigma
         return np.hypot(measured, 1) * (np.arcsinh(measured) - np.arcsinh(model / self.sigma))
 
-    def jacobian(self, coordinates: np.ndarray, free: np.ndarray) -> np.ndarray:
-        """Central differences in one batch; one-sided at a limit, or where one side breaks a rule."""
+    def jacobian(self, coordinates: np.ndarray, free: np.ndarray, *, central: bool) -> np.ndarray:
+        """Differences in one batch. At a limit, or where a step breaks a rule, they go the other way."""
         steps = np.diag([_LIGHT_STEP if own.light else _HEAVY_STEP for own in self.parameters])[free]
-        candidates = np.clip(coordinates + np.vstack([0 * coordinates, steps, -steps]), self.low, self.high)
-        residuals = self.residuals(candidates)
-        broken = ~np.isfinite(residuals).all(axis=1)
-        candidates[broken], residuals[broken] = coordinates, residuals[0]
-        above, below = slice(1, len(steps) + 1), slice(len(steps) + 1, None)
-        distance = (candidates[above] - candidates[below]).sum(axis=1)
-        return (residuals[above] - residuals[below]).T / np.where(distance > 0, distance, 1.0)
+        here = self.residuals(coordinates[None])
+        changes, distances = np.zeros((len(steps), here.shape[1])), np.zeros(len(steps))
+        for sign in (1, -1):
+            ends = np.clip(coordinates + sign * steps, self.low, self.high)
+            lengths = np.abs(ends - coordinates).sum(axis=1)
+            rows = np.flatnonzero((lengths > 0) & (central | (distances < steps.sum(axis=1) / 2)))
+            if len(rows):
+                found = sign * (self.residuals(ends[rows]) - here)
+                valid = np.isfinite(found).all(axis=1)
+                changes[rows[valid]] += found[valid]
+                distances[rows[valid]] += lengths[rows[valid]]
+        return changes.T / np.where(distances > 0, distances, 1.0)

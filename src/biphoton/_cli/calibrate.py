@@ -1,0 +1,60 @@
+import argparse
+from pathlib import Path
+
+from biphoton._cli import options as shared
+from biphoton._cli.progress import progress_bar
+from biphoton._errors import InputError
+from biphoton._files.atomic import check_writable
+from biphoton._report.text import printable
+from biphoton._studies.calibrate import calibrate
+
+_PLOT_FORMATS = (".png", ".pdf", ".svg")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_scenario(parser)
+    parser.add_argument("table", metavar="MEASURED", help="a table with a row per measurement, headed as by sweep")
+    parser.add_argument(
+        "--fit",
+        action="extend",
+        nargs="+",
+        required=True,
+        metavar="PATH",
+        help='values to fit, such as users.alice.extra_loss, or with bounds "users.*.extra_loss=1 dB:6 dB"',
+    )
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the scenario with the fitted values")
+    parser.add_argument("--plot", metavar="FILE", help="draw data, model and residuals (.png, .pdf or .svg)")
+    shared.add_json(parser)
+    shared.add_tolerance(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    _check_outputs(options)
+    scenario = shared.scenario_of(options)
+    with progress_bar("fitting") as advance:
+        calibration = calibrate(scenario, options.table, options.fit, tolerance=options.tolerance, progress=advance)
+    if options.plot:
+        from biphoton._report.calibration_figure import calibration_figure
+        from biphoton._report.trace_figures import save_figure
+
+        save_figure(calibration_figure(calibration), options.plot)
+    if options.output:
+        calibration.scenario.save(options.output)
+    if options.json:
+        shared.print_json(calibration.to_dict())
+        shared.warn(calibration.warnings)
+        return
+    print(calibration)
+    for path in filter(None, (options.output, options.plot)):
+        print(f"wrote {printable(path)}")
+
+
+def _check_outputs(options: argparse.Namespace) -> None:
+    if options.plot and Path(options.plot).suffix.lower() not in _PLOT_FORMATS:
+        raise InputError(f"{options.plot}: the name of a plot must end in {', '.join(_PLOT_FORMATS)}")
+    taken = {Path(options.table).resolve(): "the measurements"}
+    for path in filter(None, (options.plot, options.output)):
+        check_writable(path)
+        if Path(path).resolve() in taken:
+            raise InputError(f"{path}: would replace {taken[Path(path).resolve()]}; choose another name")
+        taken[Path(path).resolve()] = "the plot"
