@@ -13,6 +13,7 @@ from biphoton._link.points import Link, build_link
 from biphoton._link.sources import build_source
 from biphoton._link.threads import one_blas_thread
 from biphoton._scenario.scenario import Scenario
+from biphoton._scenario.spec import Spec
 from biphoton._spectra.curves import Interval, intersect
 from biphoton._spectra.joint import Joint, Product
 
@@ -110,14 +111,27 @@ def passed_shares(link: Link) -> tuple[float, float, float]:
     return first, second, both
 
 
-def _slices(link: Link, side: int, cells: list[int], times: np.ndarray) -> tuple[Windows, np.ndarray]:
-    """Narrow windows at `times`, and the weights [time, z, z′, probe] of these cells' detectors in each.
+def detection_probability(link: Link, side: int) -> float:
+    """That a photon which has passed this user's channel makes a live detector click, at any time."""
+    own, geometry = link.points.sides[side], link.geometry
+    function = optics.function_of(geometry.source.joint, alone(optics.first_order_arms(geometry)[side], side), 1)
+    if function is None:
+        return 0.0
+    coherences = first_order.totals(function, side, own.receiver.windows) / function.energy
+    weights = own.receiver.time_share[0], link.points.branches[0] ** 2, coherences
+    return float(np.einsum("czl,c,z,l->", own.receiver.counts[0], *weights).real * own.transmission[0])
+
+
+def _slices(link: Link, side: int, times: np.ndarray) -> tuple[Windows, np.ndarray]:
+    """Narrow windows at `times`, and the weights [time, z, z′, probe] of all detectors together in each.
 
     The probes of the first bin, which is centred on zero, are moved to each time. Delays are rounded to the step
     of `times`, so that the moved probes fall on one another.
     """
     receiver, step = link.points.sides[side].receiver, float(times[1] - times[0])
-    weights = receiver.weights[0, cells].sum(axis=0)
+    # Of time bins the early one, of an active analyser its settings in their shares of the time.
+    shares = np.array([1, 0, 0, 1, 0, 0]) if receiver.weights.shape[1] == 6 else receiver.time_share[0]
+    weights = np.tensordot(shares, receiver.weights[0], 1)
     numbers: dict[Probe, int] = {}
     entries = []
     for index in np.flatnonzero(np.abs(weights).max(axis=(0, 1)) > 1e-12):
@@ -134,49 +148,45 @@ def _slices(link: Link, side: int, cells: list[int], times: np.ndarray) -> tuple
     return Windows(step, tuple(numbers), (0.0,)), table * link.points.sides[side].transmission[0]
 
 
-def _first_cells(link: Link, side: int) -> list[list[int]]:
-    """For each detector, the cells whose probes start at time zero."""
-    detectors = link.points.sides[side].receiver.detector_of_cell
-    if len(detectors) == 6:
-        return [[0], [3]]
-    return [[detectors.index(detector)] for detector in sorted(set(detectors))]
-
-
-def time_axis(delay: float, width: float, points: int) -> np.ndarray:
+def time_axis(spec: Spec, points: int) -> np.ndarray:
     """About `points` times that cover the bins with a margin, a whole number of them to each delay."""
-    margin = max(width, delay / 2)
+    delay, width, period = spec.delay, spec.window, 1 / spec.pump.repetition_rate
+    margin = max(width, 0.75 * delay)
+    if not delay and period < 5 * width:
+        margin = period + 0.75 * width  # the neighbouring gates
     step = (2 * delay + 2 * margin) / points
     step = delay / max(1, round(delay / step)) if delay else step
     return step * np.arange(-math.ceil(margin / step), math.ceil((2 * delay + margin) / step) + 1)
 
 
-def arrival_histogram(link: Link, side: int, times: np.ndarray) -> np.ndarray:
-    """Detected photons per repetition and second of arrival time, [detector, time], with all repetitions' light."""
+def arrival_histogram(link: Link, side: int, times: np.ndarray) -> Profile:
+    """Photons per repetition and second of arrival time on all of a user's detectors, with all repetitions' light."""
     geometry, arm = link.geometry, optics.first_order_arms(link.geometry)[side]
-    function, rows = optics.function_of(geometry.source.joint, alone(arm, side), 0), []
-    for cells in _first_cells(link, side):
-        windows, table = _slices(link, side, cells, times)
-        if not windows.probes:
-            rows.append(np.zeros(len(times)))
-            continue
-        with one_blas_thread():
-            singles = first_order.singles(function, side, arm, windows, geometry.period, first_order.Resolution(0))
-        rows.append(np.einsum("tzzj,z,j->t", table, link.points.branches[0] ** 2, singles).real / windows.width)
-    return np.maximum(rows, 0) * link.points.brightness[0] * amplitude_scale(geometry.source) ** 2
+    windows, table = _slices(link, side, times)
+    if not windows.probes:
+        return Profile(times, np.zeros(len(times)))
+    function = optics.function_of(geometry.source.joint, alone(arm, side), 0)
+    with one_blas_thread():
+        singles = first_order.singles(function, side, arm, windows, geometry.period, first_order.Resolution(0))
+    values = np.einsum("tzzj,z,j->t", table, link.points.branches[0] ** 2, singles).real / windows.width
+    return Profile(times, np.maximum(values, 0) * _pairs(link))
 
 
 def arrival_map(link: Link, times: np.ndarray) -> Map:
-    """True coincidences per repetition in each square of arrival times, between the two users' detectors 0."""
+    """Detected pairs per repetition in each square of arrival times; the rows are the first user's times."""
     geometry, arms = link.geometry, optics.first_order_arms(link.geometry)
-    (first, left), (second, right) = (_slices(link, side, _first_cells(link, side)[0], times) for side in (0, 1))
+    (first, left), (second, right) = (_slices(link, side, times) for side in (0, 1))
     if not first.probes or not second.probes:
         return Map(times, times, np.zeros((len(times), len(times))))
-    function = optics.function_of(geometry.source.joint, arms, 0)
+    function, branches = optics.function_of(geometry.source.joint, arms, 0), link.points.branches[0]
     with one_blas_thread():
         joint = first_order.joint(function, arms, (first, second), geometry.period, first_order.Resolution(-3))
-    branches = link.points.branches[0]
-    values = np.einsum("azwl,bzwl,z,w->ab", left @ joint, right, branches, branches, optimize=True).real
-    return Map(times, times, np.maximum(values, 0) * link.points.brightness[0] * amplitude_scale(geometry.source) ** 2)
+        values = np.einsum("azwl,bzwl,z,w->ab", left @ joint, right, branches, branches, optimize=True).real
+    return Map(times, times, np.maximum(values, 0) * _pairs(link))
+
+
+def _pairs(link: Link) -> float:
+    return float(link.points.brightness[0]) * amplitude_scale(link.geometry.source) ** 2
 
 
 def coincidence_peak(link: Link, times: np.ndarray) -> Profile:
@@ -190,3 +200,15 @@ def coincidence_peak(link: Link, times: np.ndarray) -> Profile:
         function, arms, (first, second), optics.mean_time_apart(geometry), first_order.Resolution(0)
     )
     return Profile(times, np.maximum(table[:, 0].real, 0) / (step * function.energy if function else 1))
+
+
+def peak_and_window(link: Link, points: int = 301) -> tuple[Profile, float]:
+    """The coincidence peak over a span that holds the window and most pairs, and the share inside the window."""
+    window = link.geometry.windows[0].width
+    inside = float(coincidence_peak(link, np.array([0.0, window])).values[0] * window)
+    for reach in 1.5 * window * 2.0 ** np.arange(12):
+        times = np.linspace(-reach, reach, points)
+        peak = coincidence_peak(link, times)
+        if not inside or peak.values.sum() * (times[1] - times[0]) > 0.95:
+            break
+    return peak, inside

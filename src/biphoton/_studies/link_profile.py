@@ -1,0 +1,90 @@
+"""Everything that the report page says about a scenario, computed."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+from biphoton._errors import InputError, suggestion
+from biphoton._link import views
+from biphoton._link.methods import Method
+from biphoton._link.points import Link
+from biphoton._link.results import LinkResult
+from biphoton._link.single import simulate_nominal
+from biphoton._scenario.scenario import Scenario
+from biphoton._studies.bands import Percentiles
+from biphoton._studies.explain import LinkBudget, explain
+from biphoton._studies.key_curves import KeyCurve, against_brightness, against_distance, link_alone
+from biphoton._studies.simulate import check_percentiles, simulate
+from biphoton._studies.source_summary import SourceSummary, summarize
+from biphoton._studies.sweep import Progress
+from biphoton._studies.sweep_files import link_labels
+
+DETAILED_BY_DEFAULT = 3
+MOST_DETAILED = 12
+_STEPS_OF_A_LINK = 4
+Value = TypeVar("Value")
+
+
+class LinkProfile(NamedTuple):
+    """`number` is the link's place in the scenario, and `scenario` holds this link alone."""
+
+    number: int
+    scenario: Scenario
+    link: Link
+    result: LinkResult
+    source: SourceSummary
+    budget: LinkBudget
+    curves: tuple[KeyCurve, KeyCurve]
+
+
+class Profile(NamedTuple):
+    """`results` are the nominal ones of every link."""
+
+    scenario: Scenario
+    results: list[LinkResult]
+    detailed: list[LinkProfile]
+    notes: list[str]
+    tolerance: float
+    percentiles: Percentiles | None
+
+
+def profile(
+    scenario: Scenario, links: Sequence[str], tolerance: float, percentiles: Percentiles | None, progress: Progress
+) -> Profile:
+    """`links` names those to study in detail; without any, the first few are."""
+    check_percentiles(scenario, percentiles)
+    chosen, pairs = _chosen(scenario, links), scenario._spec.pairs
+    done, total = 0, len(pairs) + _STEPS_OF_A_LINK * len(chosen)
+
+    def counted(value: Value) -> Value:
+        nonlocal done
+        done += 1
+        progress(done, total)
+        return value
+
+    nominal = [counted(simulate_nominal(link_alone(scenario, users), Method(tolerance=tolerance))) for users in pairs]
+    detailed = [
+        _detail(number, link_alone(scenario, pairs[number]), tolerance, percentiles, counted) for number in chosen
+    ]
+    notes = list(dict.fromkeys(note for result in nominal for note in result.notes))
+    return Profile(scenario, [result.links[0] for result in nominal], detailed, notes, tolerance, percentiles)
+
+
+def _chosen(scenario: Scenario, links: Sequence[str]) -> list[int]:
+    labels = link_labels(scenario)
+    for link in links:
+        if link not in labels:
+            raise InputError(f"--link: unknown link {link!r}; {suggestion(link, labels)}")
+    if len(set(links)) > MOST_DETAILED:
+        raise InputError(f"--link: a page details at most {MOST_DETAILED} links; got {len(set(links))}")
+    return [labels.index(link) for link in dict.fromkeys(links)] or list(range(len(labels)))[:DETAILED_BY_DEFAULT]
+
+
+def _detail(
+    number: int, alone: Scenario, tolerance: float, percentiles: Percentiles | None, counted: Callable
+) -> LinkProfile:
+    percentiles = percentiles if alone._ranges else None
+    result = counted(simulate(alone, tolerance=tolerance, percentiles=percentiles).links[0])
+    link = views.links_of(alone)[0]
+    budget = counted(explain(alone, tolerance=tolerance).links[0])
+    curves = counted(against_brightness(alone, percentiles)), counted(against_distance(alone, percentiles))
+    return LinkProfile(number, alone, link, result, summarize(link), budget, curves)
