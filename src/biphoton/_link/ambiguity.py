@@ -56,15 +56,29 @@ class Factor:
         return result * (np.abs(own[:, None] + other) <= self.extent.delay)
 
 
-def axis(band: Interval, reach: float, centre: float, most: int) -> tuple[np.ndarray, float, Extent]:
-    """A grid fine enough that an ambiguity function summed on it has no alias within its own extent."""
-    width = band[1] - band[0]
+class Axis(NamedTuple):
+    grid: np.ndarray
+    step: float
+    extent: Extent
+
+
+def extent_of(band: Interval, reach: float, centre: float) -> Extent:
     if math.isinf(reach):
-        return np.zeros(1), 1.0, Extent(0.0, math.inf, math.inf, 0.0)
-    count = min(most, 8 * math.ceil((width * _DELAY_PER_REACH * reach / math.pi + 4) / 8))
-    grid, step = np.linspace(*band, count, retstep=True)
-    delay = min(_DELAY_PER_REACH * reach, math.pi / step)
-    return grid, float(step), Extent(width, delay, min(reach, delay), max(abs(edge - centre) for edge in band))
+        return Extent(0.0, math.inf, math.inf, 0.0)  # a cw pump
+    return Extent(band[1] - band[0], _DELAY_PER_REACH * reach, reach, max(abs(edge - centre) for edge in band))
+
+
+def points_needed(extent: Extent) -> int:
+    """So many that an ambiguity function summed over them has no alias within its own extent."""
+    return 8 * math.ceil((extent.shift * extent.delay / math.pi + 4) / 8) if extent.shift else 1
+
+
+def axis(band: Interval, extent: Extent, most: int) -> Axis:
+    """With fewer points than needed the far delays are lost, which the next rung's larger `most` reveals."""
+    if not extent.shift:
+        return Axis(np.zeros(1), 1.0, extent)
+    grid, step = np.linspace(*band, min(most, points_needed(extent)), retstep=True)
+    return Axis(grid, float(step), extent._replace(delay=min(extent.delay, math.pi / step)))
 
 
 def decompose(samples: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, Pairs]:
@@ -74,3 +88,19 @@ def decompose(samples: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray
     rank = int(kept[0].sum())
     first, second = np.nonzero(kept)
     return left[:, :rank].T, values[:rank], right[:rank], (first, second)
+
+
+class Shear(NamedTuple):
+    """s₊ = total·k₊/4 + skew·k₋ + sum_lag, and s₋ = skew·k₊ + total·k₋ + difference_lag."""
+
+    total: float
+    skew: float
+    sum_lag: float = 0.0
+    difference_lag: float = 0.0
+
+
+class Samples(NamedTuple):
+    """Nodes k₋, of shape (1 or harmonics, n), and χ times the quadrature weight, of shape (harmonics, n)."""
+
+    nodes: np.ndarray
+    weighted: np.ndarray

@@ -201,7 +201,7 @@ def _settings(
     return settings
 
 
-def _operator(
+def projection(
     spec: Spec, ports: list[Port], condition: Condition, omega: np.ndarray, grid: Grid, shift: float
 ) -> np.ndarray:
     """s†Ps: the projection on the bins that must stay dark, pulled back to the source."""
@@ -222,8 +222,8 @@ def _operator(
             )
         if window.any():
             fields = port.fields.transpose(0, 2, 1).reshape(len(port.fields), size)
-            projection = np.tile((window * np.exp(-0.5 * (rates * port.jitter) ** 2))[gaps], (size // len(omega),) * 2)
-            total += fields.conj().T @ fields * projection
+            kernel = np.tile((window * np.exp(-0.5 * (rates * port.jitter) ** 2))[gaps], (size // len(omega),) * 2)
+            total += fields.conj().T @ fields * kernel
     return total
 
 
@@ -240,6 +240,8 @@ def _patterns(spec: Spec, ports: list[Port]) -> Iterator[tuple[tuple[int, int], 
 
 class DenseLink:
     """One link of a pulsed scenario. Amplitudes below `floor` of their peak fall off the grid."""
+
+    operator = staticmethod(projection)
 
     def __init__(self, scenario: Scenario, link: int = 0, floor: float = 1e-4) -> None:
         self.spec, names = scenario._spec, scenario._spec.pairs[link]
@@ -265,7 +267,7 @@ class DenseLink:
         )
         for shift in self.shifts:
             first, second = (
-                _operator(self.spec, ports[side], conditions[side], self.grid.frequencies[side], self.grid, shift)
+                self.operator(self.spec, ports[side], conditions[side], self.grid.frequencies[side], self.grid, shift)
                 for side in (0, 1)
             )
             if first.any() or second.any():

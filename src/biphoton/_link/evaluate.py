@@ -12,7 +12,7 @@ from biphoton._link.key import SecureKey, secure_key
 from biphoton._link.methods import MAX_SQUEEZING, Method
 from biphoton._link.points import Link, build_link
 from biphoton._link.rates import Rates, qbers
-from biphoton._link.refine import solve
+from biphoton._link.refine import BEYOND_LIMITS, LARGEST_ERROR, solve
 from biphoton._link.sources import build_source
 from biphoton._link.threads import one_blas_thread
 from biphoton._scenario.spec import Spec
@@ -66,7 +66,7 @@ def evaluate(spec: Spec, folder: Path, method: Method, count: int = 1) -> Iterat
     for names in spec.pairs:
         with one_blas_thread():
             link = build_link(spec, names, source, folder, method.tolerance)
-            rates, error, invalid = solve(link.geometry, link.points, method, count)
+            rates, error, too_bright = solve(link.geometry, link.points, method, count)
         qber = qbers(rates)
         key = secure_key(rates.sifted, qber[:, :2], spec.key)
         values = {
@@ -84,7 +84,8 @@ def evaluate(spec: Spec, folder: Path, method: Method, count: int = 1) -> Iterat
         }
         found = cautions.about(spec, link, rates, error, method, source.warnings)
         columns = {name: values[name] for name in column_names(spec)}
-        yield Evaluation(link, rates, key, columns, found, invalid, _too_bright(spec, method))
+        fault = _too_bright(spec, method) if too_bright.any() else BEYOND_LIMITS
+        yield Evaluation(link, rates, key, columns, found, too_bright | (error > LARGEST_ERROR), fault)
 
 
 def schmidt_number(link: Link) -> float:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from biphoton._link.characteristic import Characteristic, Shear, time_apart
+from biphoton._link.ambiguity import Shear
+from biphoton._link.characteristic import Characteristic, time_apart
 from biphoton._link.geometry import Arm, Windows
 
 MAX_POINTS = 6_000_000
@@ -74,7 +75,7 @@ def _cutoff(count: Callable[[float], float], natural: float, budget: float, widt
     """
     if math.isfinite(natural) and count(natural) <= budget:
         return math.inf
-    least = 120 * 1.7**level / width
+    least = 150 * 1.7**level / width
     cutoff = min(natural, 1e6 * least)
     while cutoff > least and count(cutoff) > budget:
         cutoff /= 1.15
@@ -84,7 +85,13 @@ def _cutoff(count: Callable[[float], float], natural: float, budget: float, widt
 
 
 def _softening(rates: np.ndarray, cutoff: float) -> np.ndarray | float:
-    return np.exp(-27 * np.square(np.square(np.square(rates / cutoff)))) if math.isfinite(cutoff) else 1.0
+    """Flat to the sixteenth order at zero, gone at the cutoff, and with Gaussian tails in time too."""
+    if math.isinf(cutoff):
+        return 1.0
+    argument, series = 40 * (rates / cutoff) ** 2, np.ones_like(rates)
+    for power in range(7, 0, -1):
+        series = 1 + series * argument / power
+    return series * np.exp(-argument)
 
 
 def _harmonics(limit: float, period: float) -> tuple[np.ndarray, np.ndarray]:

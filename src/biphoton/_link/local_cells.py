@@ -16,6 +16,8 @@ from biphoton._spectra.pulses import in_time
 
 # Multi-pair terms go with the fourth power of the amplitude, so a high floor loses little of them.
 _FLOOR = 0.03
+_DEVIATES = np.linspace(-7, 7, 1401)
+_NORMAL_SHARES = np.array([math.erfc(-deviate / math.sqrt(2)) / 2 for deviate in _DEVIATES])
 
 
 class Moments(NamedTuple):
@@ -55,15 +57,12 @@ def bright_band(joint: Product, band: Interval, level: int, lobes: float = 9.0) 
     return sinc.lobes(lobes * 1.6**level) if sinc is not None and math.isinf(band[1] - band[0]) else band
 
 
-def _window(windows: Windows, jitter: float, distance: np.ndarray, step: float) -> np.ndarray:
-    """The share of a cell of length `step` that a window catches, at this distance from its centre."""
+def _window(windows: Windows, jitter: float, distance: np.ndarray, length: np.ndarray) -> np.ndarray:
+    """The share of a cell of this length that a window catches, at this distance from its centre."""
     edges = np.stack([distance + windows.width / 2, distance - windows.width / 2])
-    if jitter < step / 3:
-        rising = np.clip(0.5 + edges / math.sqrt(step**2 + 12 * jitter**2), 0, 1)
-    else:
-        from scipy.special import ndtr
-
-        rising = ndtr(edges / jitter)
+    rising = np.clip(0.5 + edges / np.sqrt(length**2 + 12 * jitter**2), 0, 1)
+    if (jitter > length / 3).any():
+        rising = np.where(jitter > length / 3, np.interp(edges / jitter, _DEVIATES, _NORMAL_SHARES), rising)
     return rising[0] - rising[1]
 
 
@@ -84,7 +83,7 @@ class LocalCells:
         self._weights = np.outer(steps, np.full(len(times), self._step / (2 * np.pi)))
         self._frequencies = (differences, -differences)
         self._passed = [np.abs(arm.transfer(omega)) ** 2 for arm, omega in zip(arms, self._frequencies, strict=True)]
-        self.block = self._in_windows(times)
+        self.block = self._in_windows(times, steps, duration)
         photons = [self._strengths**2 * passed[:, None] for passed in self._passed]
         counts = [
             np.sum(self._weights * n) ** 2 / np.sum(self._weights * n**2) for n in photons if n.max(initial=0) > 1e-100
@@ -114,11 +113,17 @@ class LocalCells:
         nodes = [low + np.cumsum(step) - step / 2 for (low, _), step in zip(bands, steps, strict=True)]
         return np.concatenate([[], *nodes]), np.concatenate([[], *steps])
 
-    def _in_windows(self, times: np.ndarray) -> Block:
+    def _in_windows(self, times: np.ndarray, steps: np.ndarray, duration: float) -> Block:
         """One cell for each frequency, time and repetition from which light reaches a window."""
         period, all_windows = self._geometry.period, self._geometry.windows
         delays = [arm.group_delay(omega) for arm, omega in zip(self._arms, self._frequencies, strict=True)]
-        reach = times[-1] + self._step + max(own.span + own.blur(0.01) for own in all_windows)
+        # Where dispersion spreads one cell of frequency over more than the pulse, that spread is the cell's length.
+        sweeps = [
+            np.abs(arm.group_delay(omega + steps / 2) - arm.group_delay(omega - steps / 2))
+            for arm, omega in zip(self._arms, self._frequencies, strict=True)
+        ]
+        lengths = [np.where(sweep > 0.4 * duration, np.minimum(sweep, period), self._step) for sweep in sweeps]
+        reach = times[-1] + np.max(lengths, initial=0) + max(own.span + own.blur(0.01) for own in all_windows)
         around = np.arange(math.floor(2 * reach / period) + 1)
         firsts = np.stack([np.ceil((delay - reach) / period) for delay in delays], axis=1)
         turns = np.sort((firsts[:, :, None] + around).reshape(len(firsts), 2 * len(around)), axis=1)
@@ -127,7 +132,10 @@ class LocalCells:
         for side, windows in enumerate(all_windows):
             arrival = (delays[side][rows] - period * turns[rows, places])[:, None] + times
             detuning = (self._frequencies[side] - self._arms[side].centre)[rows, None]
-            caught = [_window(windows, probe.jitter, arrival - probe.centre, self._step) for probe in windows.probes]
+            caught = [
+                _window(windows, probe.jitter, arrival - probe.centre, lengths[side][rows, None])
+                for probe in windows.probes
+            ]
             turned = [
                 share * np.exp(1j * detuning * probe.lag) if probe.lag else share
                 for share, probe in zip(caught, windows.probes, strict=True)

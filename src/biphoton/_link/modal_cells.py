@@ -12,6 +12,7 @@ from biphoton._spectra.curves import Interval, intersect
 from biphoton._spectra.joint import Joint, Product
 
 MAX_MODES = 700
+_FEW_POINTS = 90
 _MAX_ENTRIES = 12_000_000
 
 
@@ -41,15 +42,20 @@ class SchmidtModes:
     def __init__(self, joint: Joint, differences: Sequence[Interval], scale: float, level: int) -> None:
         floor = modal_floor(level)
         total, whole = joint.bands(floor)
-        mean_time, time_apart = joint.reaches(floor)
-        self.reach = mean_time + time_apart / 2
-        self._joint, self._scale, self._step = joint, scale, math.pi / self.reach
         margin = total[1] - total[0]
         bands = [photon_bands(total, intersect((low - margin, high + margin), whole)) for low, high in differences]
+        # A filter narrower than the pump sees the pulse's tails in amplitude, not in power. Its problem is small.
+        widest = max((high - low for own in bands for low, high in own), default=0.0)
+        for depth in (floor**2, floor**1.5, floor):
+            mean_time, time_apart = joint.reaches(depth)
+            self.reach = mean_time + time_apart / 2
+            if widest * self.reach / math.pi < _FEW_POINTS:
+                break
+        self._joint, self._scale, self._step = joint, scale, math.pi / self.reach
         self._axes = [_lattice([own[side] for own in bands], self._step) for side in (0, 1)]
         left, values, right = np.linalg.svd(self._kernel(*self._axes) * self._step, full_matrices=False)
         self.top = float(values.max(initial=1e-100))
-        kept = values > 0.3 * floor * self.top
+        kept = values > max(0.3 * depth, 1e-9) * self.top
         self.strengths = values[kept] / self.top
         self._duals = (right[kept].conj().T / values[kept], left[:, kept].conj() / values[kept])
 
@@ -69,27 +75,43 @@ class SchmidtModes:
 
 
 class _Arrivals:
-    """One user's modes after the channel and the fibre, on a grid in time that holds them whole."""
+    """One user's modes after the channel and the fibre, on a grid in time that holds them whole.
+
+    A long fibre turns a pulse into its own spectrum. The same transform to time then starts from the pulse before
+    the fibre, which is short, instead of from a spectrum whose phase would need a very fine grid.
+    """
 
     def __init__(
         self, modes: SchmidtModes, side: int, arm: Arm, windows: Windows, band: Interval, floor: float
     ) -> None:
+        lags = {probe.lag for probe in windows.probes}
+        before = modes.reach + arm.reach(floor, band)
         spread = abs(arm.dispersion) * max(abs(edge - arm.centre) for edge in band)
-        self.reach = 1.1 * (modes.reach + arm.reach(floor, band) + spread + windows.blur(floor))
-        step = math.pi / self.reach
+        self.reach = 1.1 * (before + spread + windows.blur(floor))
+        before = 1.1 * (before + max(lags) / 2)
+        far = abs(arm.dispersion) * (band[1] - band[0]) > 2 * before
+        step = math.pi / (before if far else self.reach)
         count = math.ceil((band[1] - band[0]) / step) + 1
-        if 2 * count * max(len(modes.strengths), 100) > _MAX_ENTRIES / 4:
+        if count * max(8 * len(modes.strengths), 800, count * far) > _MAX_ENTRIES:
             raise TooLarge
         omega = band[0] + step * np.arange(count)
         self._detuning, self._windows = omega - arm.centre, windows
-        optics = arm.transfer(omega) * np.exp(0.5j * arm.dispersion * self._detuning**2) * math.sqrt(step)
-        self._modes = modes.at(side, omega) * optics[:, None]
-        # Twice as many times as frequencies make the product with a window exact.
-        self._rates = step * np.fft.fftfreq(2 * count, 1 / (2 * count))
-        self._in_time = {
-            lag: np.fft.fft(self._modes * np.exp(0.5j * lag * self._detuning)[:, None], 2 * count, axis=0)
-            for lag in {probe.lag for probe in windows.probes}
-        }
+        self._modes = modes.at(side, omega) * (arm.transfer(omega) * math.sqrt(step))[:, None]
+        moved = {lag: self._modes * np.exp(0.5j * lag * self._detuning)[:, None] for lag in lags}
+        if far:
+            spacing = abs(arm.dispersion) * math.pi / self.reach
+            last = math.floor(before / spacing)
+            times = -math.copysign(spacing, arm.dispersion) * np.arange(-last, last + 1)[:, None]
+            chirped = np.exp(-1j * times * (self._detuning + times / (2 * arm.dispersion)))
+            moved = {lag: chirped @ own * math.sqrt(step * spacing / (2 * math.pi)) for lag, own in moved.items()}
+            count = len(times)
+        else:
+            moved = {
+                lag: own * np.exp(0.5j * arm.dispersion * self._detuning**2)[:, None] for lag, own in moved.items()
+            }
+        # Twice as many times as samples make the product with a window exact.
+        self._rates = math.pi / self.reach * np.fft.fftfreq(2 * count, 1 / (2 * count))
+        self._in_time = {lag: np.fft.fft(own, 2 * count, axis=0) for lag, own in moved.items()}
 
     def operators(self, shift: float) -> np.ndarray:
         """⟨mode|window|mode⟩ for each probe, with the windows moved by `shift`: [probe, mode, mode]."""
@@ -127,7 +149,7 @@ class ModalCells:
             max(user.reach + own.span for user, own in zip(users, geometry.windows, strict=True)) / geometry.period
         )
         probes = sum(len(own.probes) for own in geometry.windows)
-        if (2 * last + 1) * probes * max(len(self._strengths), 30) ** 2 > _MAX_ENTRIES:
+        if (2 * last + 1) * probes * max(len(self._strengths), 15) ** 2 > _MAX_ENTRIES:
             raise TooLarge
         self._blocks = []
         for turn in range(-last, last + 1):

@@ -120,7 +120,7 @@ def mean_time_apart(geometry: Geometry) -> float:
     function = function_of(geometry.source.joint, (first, second), 0)
     if function is None:
         return 0.0
-    difference = function.mean_detunings[1] + (first.centre - second.centre) / 2
+    difference = function.mean_difference
     return float(first.group_delay(np.array(difference)) - second.group_delay(np.array(-difference)))
 
 

@@ -10,6 +10,7 @@ from biphoton._link import optics
 from biphoton._link.first_order import TooLarge
 from biphoton._link.geometry import Geometry
 from biphoton._link.methods import Method
+from biphoton._link.modal_cells import MAX_MODES
 from biphoton._link.points import Points, take
 from biphoton._link.rates import Rates, pulsed_rates, qbers, stationary_rates
 from biphoton._link.vacuum import Rung, one_pair, vacuum
@@ -20,6 +21,12 @@ _RUNGS = 7
 QBER_FLOOR = 1e-6
 _ROUNDING = 2e-10
 _UNKNOWN = 1e30
+# A result with a larger error than this says nothing, and is refused.
+LARGEST_ERROR = 0.3
+BEYOND_LIMITS = (
+    f"the link is beyond the size limits: it needs more than {MAX_MODES} Schmidt modes, or its light and its bins "
+    "span more than some thousand bin widths; narrow the channels, or change the pump's duration or the bins' width"
+)
 
 
 class Solved(NamedTuple):
@@ -85,6 +92,18 @@ def _keep_better(best: Solved | None, found: Solved, rows: np.ndarray) -> Solved
     return Solved(Rates(*parts[:-2]), parts[-2], parts[-1])
 
 
+def _settled(geometry: Geometry, points: Points, method: Method, level: int) -> float | None:
+    """The first order's error, if it is already so small that only the cells need refining."""
+    if method.first_order_only or geometry.source.joint.reaches(0.1)[0] == math.inf:
+        return None
+    fine, coarse = (
+        pulsed_rates(*one_pair(optics.tables(geometry, own), points), points, 1 / geometry.period)
+        for own in (level, level - 1)
+    )
+    error = 2 * float(_change(fine, coarse).max())
+    return error if error < 0.3 * method.tolerance else None
+
+
 def _climb(
     geometry: Geometry, points: Points, method: Method, local: bool, hasty: bool, best: Solved | None, count: int
 ) -> Solved | None:
@@ -95,15 +114,19 @@ def _climb(
     start, tolerance = max(0, round(-math.log10(method.tolerance) / 2 - 2.4)), method.tolerance
     rows = np.arange(count) if best is None else np.flatnonzero(best.error > tolerance)
     pending, coarse = take(points, rows) if len(rows) < count else points, None
+    level, settled = start, None
     for step in range(_RUNGS):
         if not len(rows):
             break
         try:
-            fine = _evaluate(geometry, pending, method, Rung(start + step, local, step), len(rows))
+            if step > 1 and settled is None:
+                settled = _settled(geometry, take(pending, np.array([0, len(rows) - 1])), method, level)
+            level += step > 0 and settled is None
+            fine = _evaluate(geometry, pending, method, Rung(level, local, step), len(rows))
         except TooLarge:
             break
         change = np.full(len(rows), _UNKNOWN) if coarse is None else 2 * _change(fine.rates, coarse.rates)
-        error = np.where(fine.too_bright & (not local), 0.0, change + fine.error + _ROUNDING)
+        error = np.where(fine.too_bright & (not local), 0.0, change + fine.error + (settled or 0) + _ROUNDING)
         best = _keep_better(best, fine._replace(error=error), rows)
         if hasty:
             stuck = fine.error > tolerance * (3 if step == 0 else 1)
@@ -129,9 +152,6 @@ def solve(geometry: Geometry, points: Points, method: Method, count: int) -> Sol
     best: Solved | None = None
     for local, hasty in _plan(geometry, method):
         best = _climb(geometry, points, method, local, hasty, best, count)
-    if best is None or best.error[~best.too_bright].max(initial=0) >= _UNKNOWN:
-        raise InputError(
-            "the link is beyond the size limits: it needs more than 700 Schmidt modes, or its light and its bins span "
-            "more than some thousand bin widths; narrow the channels, shorten the pump or widen the bins"
-        )
+    if best is None:
+        raise InputError(BEYOND_LIMITS)
     return best

@@ -18,14 +18,13 @@ _FOURTH_ORDER_SQUEEZING = 1e-4
 class _Receivers:
     """The conditions' operators of one pair of receivers on each block of cells, before gain and transmission."""
 
-    def __init__(self, cells: Cells, weights: list[np.ndarray], method: Method, size: float) -> None:
+    def __init__(self, cells: Cells, weights: list[np.ndarray], method: Method, joint_order: int | None) -> None:
         self._method, self._blocks = method, cells.blocks()
         self._shapes = [len(own) for own in weights]
         self._live = [np.flatnonzero(own.any(axis=(1, 2, 3))) for own in weights]
         self._weights = [own[live] for own, live in zip(weights, self._live, strict=True)]
         self._kept = [self._operators(block) for block in self._blocks] if len(self._blocks) == 1 else None
-        # C's series goes in powers of η_A η_B n, which is at most `size`.
-        self._joint_order = 2 if size**2 < 0.02 * method.tolerance or method.name == "hermite" else None
+        self._joint_order = joint_order
 
     def _operators(self, block: Block) -> list[np.ndarray]:
         sets, modes = block.strengths.shape
@@ -81,9 +80,9 @@ def _interpolated(receivers: _Receivers, shares: np.ndarray, axes: np.ndarray, c
 
 
 def remainder(
-    cells: Cells, points: Points, squeezing: np.ndarray, method: Method, level: int, size: float
+    cells: Cells, points: Points, squeezing: np.ndarray, method: Method, joint_order: int | None, nodes: int
 ) -> VacuumLogs:
-    """`squeezing` [point, z] is that of the strongest mode, and `size` a bound on the remainder's relative effect."""
+    """`squeezing` [point, z] is that of the strongest mode; `nodes` is the number an axis for interpolation."""
     weights = [side.receiver.weights for side in points.sides]
     columns = np.broadcast_arrays(squeezing.max(axis=1) ** 2, points.first.transmission, points.second.transmission)
     total = max(len(columns[0]), *(len(own) for own in weights))
@@ -99,9 +98,8 @@ def remainder(
     for group, leader in enumerate(leaders):
         rows, share = np.flatnonzero(groups == group), shares[leader % len(shares)]
         conditions = [np.tensordot(dark, own[leader % len(own)], 1) for dark, own in zip(members, weights, strict=True)]
-        receivers = _Receivers(cells, conditions, method, size)
-        count = 2 + level + (size > 0.01) + (size > 0.1) * (1 + level)
-        values = _interpolated(receivers, share, axes[rows], count) if len(rows) > 1 else None
+        receivers = _Receivers(cells, conditions, method, joint_order)
+        values = _interpolated(receivers, share, axes[rows], nodes) if len(rows) > 1 else None
         if values is None:
             values = np.array(
                 [receivers.at(np.sqrt(squared) * share, first, second) for squared, first, second in axes[rows]]

@@ -14,7 +14,7 @@ def simulate_nominal(scenario: Scenario, method: Method) -> Result:
     notes: dict[str, None] = {}
     for evaluation in evaluate(scenario._spec, scenario._folder, method):
         if evaluation.invalid[0]:
-            raise InputError(f"{evaluation.fault}; got {scenario._spec.brightness:g} pairs")
+            raise InputError(f"{evaluation.fault} (at {scenario._spec.brightness:g} pairs)")
         links.append(_link_result(scenario._spec, evaluation))
         notes |= dict.fromkeys(evaluation.link.notes)
     return Result(

@@ -198,22 +198,22 @@ def vacuum(geometry: Geometry, points: Points, method: Method, rung: Rung) -> Va
     )
 
     occupation = np.sinh(squeezing.max(axis=1)) ** 2
-    efficiency = sum(
-        side.transmission * side.receiver.peak * peak
-        for side, peak in zip(points.sides, optics.channel_peaks(geometry), strict=True)
-    )
+    peaks = zip(points.sides, optics.channel_peaks(geometry), strict=True)
+    first, second = (side.transmission * side.receiver.peak * peak for side, peak in peaks)
     if rung.local:
-        bias = bias + _local_bias(geometry, rung, points, occupation, efficiency)
-    # The remainder changes the results by less than this, so a lossy link can do without it.
-    size = 1.5 * efficiency * occupation * (1 + occupation)
-    if (size + bias).max() < 0.7 * method.tolerance:
+        bias = bias + _local_bias(geometry, rung, points, occupation, first + second)
+    # The remainder changes the results by less than `size`, and its terms with two pairs at both users by less
+    # than `twofold`. A lossy link can do without them.
+    size = 1.25 * (first + second) * occupation * (1 + occupation)
+    twofold = 2 * first * second * occupation * (1 + occupation)
+    affordable = rung.local and len(logs.joint) == 1
+    if (size + bias).max() < (0.05 if affordable else 0.85) * method.tolerance:
         return Vacuum(logs, photons, bias + size, too_bright)
+    joint_order = next((order for order in (1, 2) if twofold.max() ** order < 0.05 * method.tolerance), None)
+    if joint_order is not None and not rung.local:
+        bias = bias + twofold**joint_order
+    nodes = 2 + rung.cell_level + (size.max() > 0.01) + (size.max() > 0.1) * (1 + rung.cell_level)
     rest = remainder(
-        optics.cells(geometry, rung.local, rung.cell_level),
-        points,
-        squeezing,
-        method,
-        rung.cell_level,
-        float(size.max()),
+        optics.cells(geometry, rung.local, rung.cell_level), points, squeezing, method, joint_order, int(nodes)
     )
     return Vacuum(VacuumLogs(*(part + more for part, more in zip(logs, rest, strict=True))), photons, bias, too_bright)

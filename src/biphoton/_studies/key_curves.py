@@ -35,6 +35,13 @@ def link_alone(scenario: Scenario, users: tuple[str, str]) -> Scenario:
     return Scenario(document, folder=scenario._folder)
 
 
+def _with_plain_names(alone: Scenario) -> Scenario:
+    """A user may be called anything, even `*`, which a path would read as everyone."""
+    users = alone.to_dict()["users"]
+    renamed = {"first": users[alone._spec.pairs[0][0]], "second": users[alone._spec.pairs[0][1]]}
+    return Scenario(alone.to_dict() | {"users": renamed, "links": []}, folder=alone._folder)
+
+
 def against_brightness(alone: Scenario, percentiles: Percentiles | None) -> KeyCurve:
     """`alone` has one link."""
     present = float(alone._spec.brightness)
@@ -45,19 +52,21 @@ def against_brightness(alone: Scenario, percentiles: Percentiles | None) -> KeyC
         path, unit, label = "source.mean_pairs", "", "mean pairs per repetition, μ"
         x = np.geomspace(min(1e-4, present / 3 or 1), max(0.5, 2 * present), 38)
     by_power = dict.fromkeys(["pump.power", "source.pairs_per_power", "source.pair_rate_per_power"])
-    scenario = alone.with_values(by_power | {path: with_unit(present, unit)})
+    scenario = _with_plain_names(alone).with_values(by_power | {path: with_unit(present, unit)})
     batch = with_bands(scenario, _settings({path: (x, unit)}), len(x), _METHOD, percentiles)
     return KeyCurve(label, x, present, True, batch)
 
 
 def against_distance(alone: Scenario, percentiles: Percentiles | None) -> KeyCurve:
     """All spans grow in proportion, up to a little beyond the end of the key. Without fibre, loss is added."""
+    alone = _with_plain_names(alone)
     users = alone._spec.users
     spans = {
         f"users.{name}.fiber.{index}.length": span for name in users for index, span in enumerate(users[name].fiber)
     }
     present = sum(span.length for span in spans.values()) / 1e3
     spare = _end_of_key(alone, _added_loss(alone), _LOSSES)
+    x: np.ndarray
     if not spans:
         x = np.linspace(0, 1.15 * spare if spare else 20, 41)
         batch = with_bands(alone, _settings(_added_loss(alone)(x)), len(x), _METHOD, percentiles)
