@@ -73,7 +73,7 @@ def figure(results: dict[str, Any]) -> Figure:
                 channels, results["other_choices"][choice]["fall"], marker, color=colour, markersize=10, label=choice
             )
     fall.set(
-        title="(a) fall in visibility, 0.21 to 22.9 mW", xlabel="Alice's ITU channel", ylabel="points", ylim=(0, 4)
+        title="(a) fall in visibility, 0.21 to 22.9 mW", xlabel="Alice's ITU channel", ylabel="points", ylim=(-0.2, 3.5)
     )
     for name, user, colour in (("ratio_a", "Alice", "C0"), ("ratio_b", "Bob", "C1")):
         ratios.plot(channels, 100 * measured[name], "o", color=colour, label=f"over {user}'s, measured")
@@ -89,7 +89,7 @@ def figure(results: dict[str, Any]) -> Figure:
     _draw_matrices(matrix_axes, results["matrix"])
     for axes in drawing.axes:
         axes.grid(alpha=0.3)
-        axes.legend(fontsize="small", loc="lower center" if axes is matrix_axes else "lower left")
+        axes.legend(fontsize="small", loc={fall: "lower right", matrix_axes: "lower center"}.get(axes, "lower left"))
     drawing.suptitle("Measurements: A. Mueller et al., arXiv:2310.01804", fontsize="medium")
     return drawing
 

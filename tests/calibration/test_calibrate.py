@@ -117,6 +117,14 @@ def test_loss_and_efficiency_cannot_be_told_apart(bench, tmp_path):
     assert f"cannot tell {ALICE} and {efficiency} apart" in str(fit)
 
 
+def test_what_the_data_leave_open_stays_near_the_start(bench, tmp_path):
+    efficiency = "users.alice.detectors.efficiency"
+    rows = [row | {"integration_time [s]": 100} for row in rates(bench.with_values({DARK: "3 kHz"}))]
+    fit = calibrate(bench, write(tmp_path, rows), [ALICE, efficiency, BRIGHTNESS])
+    assert "misses the data" in fit.warnings[0]
+    assert [fit.values[ALICE], fit.values[efficiency]] == pytest.approx([3, 0.5], rel=0.1)
+
+
 def test_a_value_without_effect_is_named_and_left_alone(bench, tmp_path):
     fit = calibrate(bench, write(tmp_path, exact_rows(bench, ["singles_rate_a"])), [ALICE, BOB])
     assert fit.warnings == (f"the data do not determine {BOB}",)
@@ -172,7 +180,7 @@ def test_rows_belong_to_their_links(bench, tmp_path):
 
 def test_units_gaps_and_the_other_columns_of_a_sweep(bench, tmp_path):
     (tmp_path / "typed.csv").write_text(
-        "Run 7\n\npump.power;Sifted rate [kHz];sifted_rate_std;QBER [%];qber_low;operator;relative_error;error\n"
+        "Run 7\n\nPump.Power;Sifted rate [kHz];sifted_rate_std;QBER [%];qber_low;operator;relative_error;error\n"
         "1 mW;39,5;0,2;1,3;0,1;Ann;1e-5;\n"
         "500 µW;20 000 Hz;150 Hz;;0,1;Ann;1e-5;\n"
         "-1 mW;;;;;Ann;;pump.power: must be at least 0\n",

@@ -23,9 +23,9 @@ def as_text(calibration: "Calibration") -> str:
     ]
     parts = [f"fit to {len(calibration.residuals)} measured values: {quality}\n{aligned(values)}"]
     if len(values) > 1:
-        rows = [["", *(f"{number:5}" for number in range(1, len(values)))]]
+        rows = [["", *(f"{number:6}" for number in range(1, len(values)))]]
         for row in range(1, len(values)):
-            rows.append([str(row + 1), *(f"{round(x, 2) + 0:5.2f}" for x in calibration.correlations[row, :row])])
+            rows.append([str(row + 1), *(f"{round(x, 3) + 0:6.3f}" for x in calibration.correlations[row, :row])])
         parts.append(f"correlations\n{aligned(rows)}")
     parts.append(_residuals(calibration.residuals))
     remarks = [*(f"note: {text}" for text in calibration.notes), *(f"warning: {text}" for text in calibration.warnings)]

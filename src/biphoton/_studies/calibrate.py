@@ -12,8 +12,8 @@ from biphoton._link.methods import Method
 from biphoton._scenario.scenario import Scenario
 from biphoton._studies.calibration import Calibration, Residual
 from biphoton._studies.fit_parameters import Parameter, read_parameters
-from biphoton._studies.fit_search import Minimum, search
-from biphoton._studies.fit_uncertainty import Spread, spread_of
+from biphoton._studies.fit_search import Minimum, search, spread_at
+from biphoton._studies.fit_uncertainty import Spread
 from biphoton._studies.measurements import link_names, read_measurements
 from biphoton._studies.misfit import ASSUMED_ERROR, Misfit
 from biphoton._studies.simulate import check_scenario
@@ -60,9 +60,7 @@ def _conclude(misfit: Misfit, best: Minimum, rivals: list[Minimum]) -> Calibrati
     parameters, paths = misfit.parameters, [own.path for own in misfit.parameters]
     found = [own.number(coordinate) for own, coordinate in zip(parameters, best.coordinates, strict=True)]
     spans = np.array([own.span(number) for own, number in zip(parameters, found, strict=True)])
-    slopes = np.array([own.slope(number) for own, number in zip(parameters, found, strict=True)])
-    jacobian = misfit.jacobian(best.coordinates, np.ones(len(paths), bool), central=True)
-    spread = spread_of(jacobian * spans / slopes, misfit.nested_counts())
+    spread = spread_at(misfit, best.coordinates)
     errors = np.where(spread.free, np.inf, np.sqrt(np.abs(np.diag(spread.covariance))) * spans)
     numbers = [_tidied(own, number, error) for own, number, error in zip(parameters, found, errors, strict=True)]
     batch = misfit.evaluate(np.array([[own.coordinate(x) for own, x in zip(parameters, numbers, strict=True)]]))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from biphoton._studies.fit_uncertainty import Spread, spread_of
 from biphoton._studies.misfit import Misfit
 
 # So faint a pull to the start decides only what the data leave open.
@@ -50,7 +51,22 @@ def search(misfit: Misfit) -> tuple[Minimum, list[Minimum]]:
     for _ in range(2 if misfit.counted.any() else 1):
         misfit.weigh(misfit.evaluate(best.coordinates[None]), trust_model=True)
         best = _descend(misfit, best.coordinates, everything)
-    return best, rivals
+    return _nearest_to_start(misfit, best), rivals
+
+
+def _nearest_to_start(misfit: Misfit, found: Minimum) -> Minimum:
+    """Undo any drift along the directions that the data leave open, so that the user's values change least."""
+    scale = misfit.spans_in_coordinates(found.coordinates)
+    drift = scale * (spread_at(misfit, found.coordinates).flat @ (found.coordinates / scale))
+    if np.abs(drift).max() < 1e-2:
+        return found
+    moved = _descend(misfit, np.clip(found.coordinates - drift, misfit.low, misfit.high), np.ones(len(scale), bool))
+    return moved if moved.cost < found.cost * (1 + 1e-4) + 0.01 else found
+
+
+def spread_at(misfit: Misfit, coordinates: np.ndarray) -> Spread:
+    jacobian = misfit.jacobian(coordinates, np.ones(len(coordinates), bool), central=True)
+    return spread_of(jacobian * misfit.spans_in_coordinates(coordinates), misfit.nested_counts())
 
 
 def _usable_start(misfit: Misfit, start: np.ndarray, light: np.ndarray) -> np.ndarray:

@@ -113,8 +113,8 @@ def _sort_columns(
         elif stem in _OF_SOME_SCENARIOS:
             raise InputError(f"column '{header}': this scenario has no such result; it has {', '.join(results)}")
         elif is_path(written) or re.fullmatch(r"[A-Za-z_]{3,}(\.[\w*-]+)+", written):
-            measure_of(scenario, written)
-            found, name = settings, written
+            found, name = settings, _in_scenario_case(scenario, written)
+            measure_of(scenario, name)
         else:
             _refuse_near_miss(scenario, header, name, known)
             notes.append(f"column '{header}' is neither a setting nor a result, and is ignored")
@@ -128,6 +128,15 @@ def _sort_columns(
     if not set(results) & set(places):
         raise InputError(f"no column holds a measurement; name them from {', '.join(results)}")
     return settings, places
+
+
+def _in_scenario_case(scenario: Scenario, path: str) -> str:
+    """Keys are in lower case, and users are named as in the scenario."""
+    users = scenario._spec.users
+    for name in sorted(users, key=lambda name: (f".{name}." not in path, -len(name))):
+        if path.lower().startswith(f"users.{name.lower()}."):
+            return f"users.{name}{path[len(name) + 6 :].lower()}"
+    return path.lower()
 
 
 def _refuse_near_miss(scenario: Scenario, header: str, name: str, known: list[str]) -> None:
@@ -238,7 +247,7 @@ def _std(table: Table, row: int, places: dict[str, int], name: str) -> float:
 
 def _repetitions(spec: Spec, stds: dict[str, float]) -> dict[str, str]:
     """The values of a row that only restate others, each with those others."""
-    bases, repeated = basis_qbers(spec), {}
+    bases, repeated = basis_qbers(spec), dict[str, str]()
     if "visibility" in stds and bases[1] in stds:
         only_visibility_has_std = math.isnan(stds[bases[1]]) and not math.isnan(stds["visibility"])
         repeated |= {bases[1]: "visibility"} if only_visibility_has_std else {"visibility": bases[1]}

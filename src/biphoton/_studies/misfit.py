@@ -54,6 +54,10 @@ class Misfit:
     def measured_sigma(self) -> np.ndarray:
         return self.sigma * np.where(self._visibility, 2, 1)
 
+    def spans_in_coordinates(self, coordinates: np.ndarray) -> np.ndarray:
+        numbers = [(own, own.number(place)) for own, place in zip(self.parameters, coordinates, strict=True)]
+        return np.array([own.span(number) / own.slope(number) for own, number in numbers])
+
     def evaluate(self, candidates: np.ndarray) -> Batch:
         """Every point of the table for each row of coordinates."""
         key = candidates.round(12).tobytes() + bytes([self.approximate])
