@@ -40,12 +40,12 @@ def draw_curves(axes: Axes, name: str, curves: Sequence[Curve], logarithmic: boo
     values = np.concatenate([curve.y for curve in curves])
     logarithmic = wants_logarithm(name, values) if logarithmic is None else logarithmic
     logarithmic = logarithmic and bool((values > 0).any())
-    marks = {}
+    marks: dict[Line2D, None] = {}
     for number, curve in enumerate(curves):
         y = np.where(curve.y > 0, curve.y, np.nan) if logarithmic else curve.y
         known = np.pad(np.isfinite(y), 1)
         lone = known[1:-1] & ~known[:-2] & ~known[2:]  # a line would not show these
-        dots = {"marker": "o", "markersize": 3, "markevery": None if len(y) <= _MOST_DOTS else lone}
+        dots: dict[str, Any] = {"marker": "o", "markersize": 3, "markevery": None if len(y) <= _MOST_DOTS else lone}
         axes.plot(curve.x, factor * y, **(dots | curve.style))
         if curve.band is not None:
             _draw_band(axes, curve, factor)

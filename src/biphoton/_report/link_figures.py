@@ -127,7 +127,7 @@ def _draw_histogram(axes: Axes, spec: Spec, histogram: views.Profile, name: str)
     if values.max() > 0:
         top = values.max() * size
         axes.semilogy(times / size, np.maximum(values * size, top * 1e-9), color="0.1", linewidth=1.2)
-        axes.set_ylim(np.clip(values.min() * size / 2, top * 10.0**-_DECADES, top / 30), 2 * top)
+        axes.set_ylim(np.clip(values.min() * size / 2, top * 10.0**-_DECADES, top / 100), 2 * top)
     else:
         _remark(axes, "no light")
     axes.set(xlim=(times[0] / size, times[-1] / size), xlabel=f"arrival time ({unit})")

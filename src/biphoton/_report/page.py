@@ -150,10 +150,8 @@ def _budget(budget: LinkBudget) -> Html:
     costs = [abs(cost.secure_rate) for cost in (*budget.causes, budget.interaction)]
     rows = [[*header, ""], [*(tag("b", cell) for cell in ideal), ""]]
     for row, cost in zip(causes, costs, strict=True):
-        width = 11 * cost / (max(costs) or 1)
-        rows.append(
-            [*row, tag("span", class_="bar rest" if row is causes[-1] else "bar", style=f"width:{width:.2f}em")]
-        )
+        width = 100 * cost / (max(costs) or 1)
+        rows.append([*row, tag("span", class_="bar rest" if row is causes[-1] else "bar", style=f"width:{width:.1f}%")])
     return html.table([*rows, [*(tag("b", cell) for cell in actual), ""]], header=True)
 
 

@@ -23,6 +23,7 @@ def key_figure(curves: Sequence[KeyCurve]) -> Figure:
         marks += draw_curves(errors, "qber", [_curve(own, "qber", "C3")], logarithmic=False)
         rates.set_ylabel("key rate (bit/s)")
         errors.set(xlabel=own.label, xscale="log" if own.logarithmic else "linear")
+        errors.set_ylim(0, 1.04 * errors.get_ylim()[1])
         if own.present or not own.logarithmic:
             for axes in (rates, errors):
                 axes.axvline(own.present, **_PRESENT)  # type: ignore[arg-type]

@@ -24,12 +24,13 @@ footer { margin-top: 2.5rem; padding-top: .6rem; border-top: 1px solid var(--lin
 .cards b { display: block; font-size: 1.5rem; line-height: 1.3; }
 .warning { background: #fff5e0; border-left: 4px solid #d98e04; padding: .4rem .8rem; }
 .scroll { overflow-x: auto; }
-table { border-collapse: collapse; width: 100%; margin: .5rem 0 1rem; font-variant-numeric: tabular-nums; }
-th, td { text-align: left; vertical-align: top; padding: .22rem 1rem .22rem 0; border-bottom: 1px solid var(--line);
-  min-width: 5.5rem; }
+table { border-collapse: collapse; width: 100%; margin: .5rem 0 1rem; table-layout: fixed; min-width: 34rem;
+  font-variant-numeric: tabular-nums; }
+th, td { text-align: left; vertical-align: top; padding: .22rem 1rem .22rem 0; border-bottom: 1px solid var(--line); }
 thead th { border-bottom-color: var(--soft); }
-tbody th { font-weight: normal; color: var(--soft); white-space: pre-wrap; width: 34%; }
-.bar { display: inline-block; height: .7em; background: var(--accent); }
+tbody th { font-weight: normal; color: var(--soft); white-space: pre-wrap; }
+tr > :first-child { width: 36%; }
+.bar { display: block; margin-top: .4em; height: .7em; background: var(--accent); }
 .bar.rest { background: #a9b3b9; }
 figure { margin: .5rem 0; text-align: center; }
 figure, tr, .cards, .together { break-inside: avoid; }

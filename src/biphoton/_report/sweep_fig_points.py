@@ -151,7 +151,7 @@ class _Reader:
                 matches &= (cells == labels) | (cells == "'" + labels)
             else:
                 matches &= np.isclose(self._setting(path, unit)[:, None], labels, rtol=1e-5, atol=0)
-        found = matches.any(axis=1)
+        found = np.asarray(matches.any(axis=1))
         if not may_miss and not found.all():
             cell, swept = self._cells(given[0])[found.argmin()][1], map(dimension.text, range(min(dimension.size, 20)))
             what = "link of the scenario" if given == [LINK] else "value of the sweep"

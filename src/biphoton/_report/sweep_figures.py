@@ -51,7 +51,7 @@ class SweepFigure:
         if self.layout.panels and len(self.names) > _MOST_RESULTS_OF_A_ROW:
             rule = f"a sweep of more than two dimensions shows at most {_MOST_RESULTS_OF_A_ROW} results"
             raise InputError(f"--show: {rule}; got {len(self.names)}")
-        self.points = measured and read_points(measured, scenario, dimensions, self.layout, self.names)
+        self.points = read_points(measured, scenario, dimensions, self.layout, self.names) if measured else None
 
     def save(self, swept: Swept) -> None:
         save_figure(self.draw(swept), self.path)
@@ -132,8 +132,8 @@ class SweepFigure:
             colour, shift = ("0.2", 0) if number < 0 or count == 1 else (f"C{number}", shifts[number])
             at, bars = self.points.x[rows] + shift, (stds[rows], self.points.x_std[rows])
             if rows.any():
-                errors = (None if np.isnan(own).all() else np.nan_to_num(own) for own in bars)
-                axes.errorbar(at, values[rows], *errors, fmt="s", color=colour, mfc="white", ms=4.5, lw=1, zorder=3)
+                up, across = (None if np.isnan(own).all() else np.nan_to_num(own) for own in bars)
+                axes.errorbar(at, values[rows], up, across, fmt="s", color=colour, mfc="white", ms=4.5, lw=1, zorder=3)
                 legend["measured"] = _MEASURED
 
     def _heat_map(
