@@ -58,7 +58,9 @@ def peak_memory(work: Callable[[], object]) -> int:
 
 def ratios() -> dict[str, float]:
     short, long = runner("paper-type2", CLICKS), runner("paper-type2", 10 * CLICKS)
-    short_time, long_time = np.min([(seconds(short), seconds(long)) for _ in range(2)], axis=0)
+    # Ten short runs meet as much of the machine's load as one long one.
+    turns = [(sum(seconds(short) for _ in range(10)) / 10, seconds(long)) for _ in range(2)]
+    short_time, long_time = np.min(turns, axis=0)
     return {
         "time for ten times the duration": float(long_time / short_time),
         "memory for ten times the duration": peak_memory(long) / peak_memory(short),

@@ -1,6 +1,7 @@
 """The clicks of all detectors, block by block, in picoseconds and without the fibres' flight times."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -43,19 +44,25 @@ def click_blocks(
     for first in range(0, total, step):
         repetitions = min(step, total - first)
         start, fraction = divmod(first * period + 0.5, 1)
-        hits: dict[str, list[list[np.ndarray]]] = {name: [[], []] for name in stations}
+        ordered: dict[tuple[str, int], np.ndarray] = {}
+        scattered: dict[tuple[str, int], list[np.ndarray]] = defaultdict(list)
         for stream in streams:
             for name, number, times in stream.draw(rng, repetitions):
-                hits[name][number].append(times)
+                if isinstance(stream, LonePhotons):
+                    ordered[name, number] = times
+                else:
+                    scattered[name, number].append(times)
         last = first + repetitions == total
         horizon = duration if last else min(duration, max(0, int((first + repetitions) * period) - lead))
         clicks: Clicks = {name: [] for name in stations}
         for name, station in stations.items():
             for number, detector in enumerate(detectors[name]):
                 dark = rng.random(rng.poisson(station.dark_rates[number] * repetitions * period / PS))
-                times = np.concatenate([*hits[name][number], dark * (repetitions * period)])
+                others = np.concatenate([*scattered[name, number], dark * (repetitions * period)])
+                others.sort()
+                times = np.concatenate([ordered[name, number], others])
                 if jitter := station.jitters[number]:
                     times += jitter * rng.standard_normal(len(times))
                 whole = np.floor(times + fraction).astype(np.int64) + int(start)
-                clicks[name].append(detector.clicks(rng, whole if start > lead else whole[whole >= 0], horizon))
+                clicks[name].append(detector.clicks(rng, whole, horizon))
         yield clicks, horizon

@@ -1,12 +1,13 @@
-"""A free-running detector: non-paralysable dead time and cascading afterpulses. Times are int64 picoseconds."""
+"""A free-running detector: non-paralysable dead time and cascading afterpulses. Times are int64 picoseconds from 0."""
 
 from bisect import bisect_left
 
 import numpy as np
 
-_NEVER = np.iinfo(np.int64).min // 2
 # With fewer bursts than this left, a plain loop beats NumPy's cost per call.
 _FEWEST_BURSTS = 24
+# With more events than this in a dead time, searching for its end beats stepping through them.
+_CROWDED = 2.5
 
 
 class Detector:
@@ -17,20 +18,20 @@ class Detector:
 
     def __init__(self, dead_time: int, afterpulsing: float, decay: float) -> None:
         self._dead_time, self._afterpulsing, self._decay = int(dead_time), afterpulsing, decay
-        self._live_from = _NEVER
+        self._live_from = 0
         self._waiting = np.zeros(0, np.int64)
 
     def clicks(self, rng: np.random.Generator, events: np.ndarray, horizon: int) -> np.ndarray:
         """The sorted clicks before `horizon`. Later events wait; no later call may bring an earlier one."""
         times = np.concatenate([self._waiting, events])
-        times.sort()
+        times.sort(kind="stable")  # merges runs that are nearly in order
         first, end = np.searchsorted(times, [min(self._live_from, horizon), horizon])
         times, later = times[first:end], times[end:]
         afterpulses, causes = self._possible_afterpulses(rng, times, horizon)
         due = np.searchsorted(afterpulses, horizon)
         if due:
             times = np.concatenate([times, afterpulses[:due]])
-            times.sort(kind="stable")  # merges the two sorted runs
+            times.sort(kind="stable")
         cause_places = np.searchsorted(times, causes)
         if self._dead_time and len(times):
             places = np.searchsorted(times, afterpulses[:due], side="right") - 1
@@ -70,19 +71,21 @@ def _clicked(times: np.ndarray, dead_time: int, afterpulses: np.ndarray, causes:
     needs = np.full(count, count)  # the place after the last stands for a cause that always clicks
     needs[afterpulses] = causes
     clicked = ~tied
-    places = np.flatnonzero(clicked[:-1] & tied[1:])
+    places, lasts = np.flatnonzero(tied[:-1] != tied[1:]).reshape(-1, 2).T
     live_from = times.take(places) + dead_time
+    crowded = count * dead_time > _CROWDED * int(times[-1] - times[0])
     while len(places) >= _FEWEST_BURSTS:
-        places += 1
+        places = places + 1
+        if crowded:
+            places = np.minimum(np.maximum(places, times.searchsorted(live_from)), lasts)
         now = times.take(places)
         clicks = (now >= live_from) & clicked.take(needs.take(places))
         clicked[places] = clicks
-        live_from = np.maximum(live_from, (now + dead_time) * clicks + _NEVER * ~clicks)
-        going = np.flatnonzero(tied[1:].take(places))
-        places, live_from = places.take(going), live_from.take(going)
+        live_from = np.maximum(live_from, (now + dead_time) * clicks)
+        (going,) = (places < lasts).nonzero()
+        places, lasts, live_from = places.take(going), lasts.take(going), live_from.take(going)
     moments, cause_of, result = times.data, needs.data, clicked.data
-    for place, live in zip(places.tolist(), live_from.tolist(), strict=True):
-        end = place + 1 + int(tied[place + 1 :].argmin())
+    for place, end, live in zip(places.tolist(), (lasts + 1).tolist(), live_from.tolist(), strict=True):
         while (place := bisect_left(moments, live, place + 1, end)) < end:
             if result[cause_of[place]]:
                 result[place], live = True, moments[place] + dead_time

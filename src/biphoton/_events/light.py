@@ -1,6 +1,6 @@
 """Poissonian light as independent streams: pairs of which both photons arrive, and photons that arrive alone.
 
-A stream's `draw` gives, for a block of repetitions, unsorted times in picoseconds from the block's first repetition.
+A stream's `draw` gives, for a block of repetitions, times in picoseconds from the block's first repetition.
 """
 
 from collections.abc import Iterator
@@ -19,33 +19,48 @@ from biphoton._link.geometry import Arm
 Hits = tuple[str, int, np.ndarray]
 # The two ways into the central bins, as (pump pulse, first's path, second's path).
 _INTERFERING = ((1, 0, 0), (0, 1, 1))
+_STEPS, _TAIL_STEPS = 4096, 16
 
 
-def _sorted_uniforms(rng: np.random.Generator, count: int) -> np.ndarray:
-    """Tables are read several times faster in order, and the repetitions are drawn independently of it."""
-    values = rng.random(count)
-    values.sort()
-    return values
+def sorted_uniforms(rng: np.random.Generator, count: int, end: float) -> np.ndarray:
+    """Uniform numbers below `end`, in order. Adding up exponential gaps is several times faster than sorting."""
+    sums = rng.standard_exponential(count + 1)
+    np.cumsum(sums, out=sums)
+    sums *= end / sums[-1] * (1 - 1e-15)
+    return sums[:-1]
 
 
 class LonePhotons:
-    """One user's photons whose partner is filtered out or lost."""
+    """One user's photons whose partner is filtered out or lost. They come nearly in order of time."""
 
     def __init__(self, network: Network, station: Station, arrivals: Cumulative) -> None:
         self._name, self._period, self._delays = station.name, network.period, station.path_delays.ravel()
-        self._times, self._shares = PS * arrivals.times, arrivals.weights / (arrivals.total or 1)
+        self._times, self._steps = PS * arrivals.times, _STEPS * arrivals.weights / (arrivals.total or 1)
+        self._quantiles = np.interp(np.arange(_STEPS + 1), self._steps, self._times)
+        self._slopes = np.diff(self._quantiles)
         reaching = arrivals.total * station.transmission * station.efficiencies[:, None] * station.path_powers
-        # [detector, (pump pulse, path)]
-        self._means = (np.abs(network.pulses[:, None]) ** 2 * reaching[:, None]).reshape(2, 4)
-        self.per_repetition = float(self._means.sum())
+        # [detector, (pump pulse, path)], added up along the paths
+        self._means = np.cumsum((np.abs(network.pulses[:, None]) ** 2 * reaching[:, None]).reshape(2, 4), axis=1)
+        self.per_repetition = float(self._means[:, -1].sum())
         self.earliest = float(self._times[0])
 
+    def _arrival_times(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Equal steps of probability need no search; only in the tails are they too coarse."""
+        positions = _STEPS * rng.random(count)
+        steps = positions.astype(np.intp)
+        times = (positions - steps) * self._slopes.take(steps) + self._quantiles.take(steps)
+        tails = np.flatnonzero((steps < _TAIL_STEPS) | (steps >= _STEPS - _TAIL_STEPS))
+        times[tails] = np.interp(positions[tails], self._steps, self._times)
+        return times
+
     def draw(self, rng: np.random.Generator, repetitions: int) -> Iterator[Hits]:
-        for detector, counts in enumerate(rng.poisson(self._means * repetitions)):
-            for count, delay in zip(counts, self._delays, strict=True):
-                times = np.interp(_sorted_uniforms(rng, count), self._shares, self._times + delay)
-                times += rng.integers(repetitions, size=count) * self._period
-                yield self._name, detector, times
+        for detector, means in enumerate(self._means):
+            count = rng.poisson(means[-1] * repetitions)
+            times = np.floor(sorted_uniforms(rng, count, repetitions)) * self._period
+            times += self._arrival_times(rng, count)
+            choice = rng.random(count) * means[-1]
+            times += self._delays.take((choice >= means[:-1, None]).sum(axis=0, dtype=np.int8))
+            yield self._name, detector, times
 
 
 class Pairs:
@@ -87,7 +102,8 @@ class Pairs:
         for route in product(range(2), repeat=3):
             if not (count := rng.poisson(self._means[route] * repetitions)):
                 continue
-            cells = np.searchsorted(self._cumulative[:-1], _sorted_uniforms(rng, count))
+            # The table is read in order, which is faster; the repetitions are drawn independently of it.
+            cells = np.searchsorted(self._cumulative[:-1], sorted_uniforms(rng, count, 1.0))
             geometry, (along, across) = self._geometry.take(cells, axis=0).T, rng.random((2, count))
             starts = rng.integers(repetitions, size=count) * self._period
             both = self._detectors(rng, route, cells)

@@ -80,7 +80,7 @@ class Sifter:
     def _first_clicks(self, times: list[np.ndarray], end: int) -> tuple[np.ndarray, np.ndarray]:
         """The repetitions in which several clicks may lie, and [detector, repetition] the bin of the first."""
         keys = np.concatenate([own[1:] * 4 + number for number, own in enumerate(times)])
-        keys.sort()
+        keys.sort(kind="stable")  # merges the four runs
         near = np.zeros(len(keys) + 1, bool)
         np.less(keys[1:] - keys[:-1], math.ceil(4 * self._bins.length) + 4, out=near[1:-1])
         keys = keys.compress(near[1:] | near[:-1])

@@ -67,7 +67,8 @@ def _columns(sheet: Sheet) -> tuple[int, int, str, int]:
         above = [row for row in rows if row.line < data[0].line and len(row.cells) == 2]
         if max(distinct) > 2 * min(distinct):
             return time, 1 - time, time_unit_in(above[-1].cells[time]) if above else "", data[0].line - 1
-    got = "no tags" if not data else f"line {data[0].line}: {sheet.lines[data[0].line - 1][:60]!r}"
+    line = (data or rows)[0].line if rows else 1
+    got = f"line {line}: {sheet.lines[line - 1][:60]!r}"
     raise InputError(f"{sheet.name}: needs columns named 'time' and 'channel', or just those two columns; got {got}")
 
 
@@ -95,6 +96,7 @@ class _Body:
                         lines,
                         [("time", kind), ("channel", np.int64)],
                         delimiter=delimiter,
+                        comments=None,
                         usecols=self._places,
                         ndmin=1,
                     )

@@ -42,6 +42,7 @@ def check_format(found: object, name: str) -> None:
 
 def tick_of(unit: str) -> Decimal | None:
     """The picoseconds in a unit such as "ns" or "81 ps", or None if it is no time."""
+    unit = unit.lower()  # no tagger counts in petaseconds or megaseconds
     try:
         quantity = parse_quantity(unit if re.match(r"\s*[-+.\d]", unit) else f"1 {unit}")
     except InputError:

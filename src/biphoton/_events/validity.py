@@ -31,7 +31,9 @@ def _too_few_modes(exact: LinkResult, poisson: LinkResult) -> list[str]:
 
 def warnings_by_link(scenario: Scenario, network: Network, streams: list[LonePhotons | Pairs]) -> list[list[str]]:
     try:
-        exact, poisson = (simulate_nominal(scenario, Method(name)).links for name in ("exact", "poisson"))
+        exact, poisson = (
+            simulate_nominal(scenario, Method(name, tolerance=_MODEL_ERROR / 4)).links for name in ("exact", "poisson")
+        )
         found = [_too_few_modes(*results) for results in zip(exact, poisson, strict=True)]
     except InputError as error:
         found = [[f"the source may have too few modes for Poissonian pairs: {error}"] for _ in network.links]

@@ -40,13 +40,19 @@ def _missing_afterpulses(side: Side, events: np.ndarray, decay: float) -> np.nda
     return events * (side.afterpulsing - surviving) / (1 - surviving)
 
 
+def _bin_times(side: Side) -> np.ndarray:
+    """The centres of the three bins, from the opening of the first."""
+    windows = side.receiver.windows
+    return windows.width / 2 + np.arange(3) * (windows.span - windows.width / 2) / 2
+
+
 def _pulsing(side: Side, events: np.ndarray, period: np.ndarray) -> np.ndarray:
     """The gain in live share, because a pulsed source loses whole repetitions to a dead time."""
-    windows, light, dead = side.receiver.windows, _light(side, events), side.dead_times
-    delay = (windows.span - windows.width / 2) / 2
+    windows, light, dead, times = side.receiver.windows, _light(side, events), side.dead_times, _bin_times(side)
+    delay = times[1] - times[0]
     blocked = sum(
-        share * np.floor(_over(dead + slot * delay + windows.width / 2, period)) * period
-        for slot, share in enumerate((0.25, 0.5, 0.25))
+        share * period * (np.floor(_over(dead + time, period)) - np.floor(_over(time, period)))
+        for time, share in zip(times, (0.25, 0.5, 0.25), strict=True)
     )
     gain = np.where(dead > 0, light * (dead - blocked) / (1 + events * dead), 0).sum(axis=1)
     # A click between the bins, or in an interleaved repetition's bin, blocks the bins that follow it.
@@ -73,14 +79,23 @@ def departures(rates: Rates, points: Points, decay: float = ASSUMED_AFTERPULSE_D
     all_live = lives[0].prod(axis=1) * lives[1].prod(axis=1)
     by_detector = rates.coincidences.reshape(-1, 2, 3, 2, 3).sum(axis=(2, 4))
     period = _over(all_live * by_detector.sum(axis=(1, 2)), rates.coincidence_rate)[:, None]
-    sifted = _shared_dead_time(rates, points, _over(by_detector, period[:, :, None]), period)
+    joint_rates = _over(by_detector, period[:, :, None])
+    sifted = _shared_dead_time(rates, points, joint_rates, period)
     missing_errors = np.zeros(1)
-    for side, own, live, other in zip(points.sides, events, lives, events[::-1], strict=True):
-        missing = _missing_afterpulses(side, own, decay)
+    for side, own, live, partner, others in zip(
+        points.sides, events, lives, points.sides[::-1], events[::-1], strict=True
+    ):
+        missing, width = _missing_afterpulses(side, own, decay), side.receiver.windows.width
         sifted = sifted + np.sum(missing * side.dead_times * live, axis=1) + _pulsing(side, own, period)
-        # Against a click of the other user, noise makes an error in ¾ of a bin width and a sifted bit in twice that.
-        accidental = missing.sum(axis=1) * other.sum(axis=1) * side.receiver.windows.width
-        missing_errors = missing_errors + 0.75 * all_live * accidental
+        # An afterpulse so prompt that its detector was still dead when the repetition opened is not sifted.
+        prompt = -np.expm1(-np.minimum(_bin_times(side), side.dead_times[:, :, None]) / decay).mean(axis=2)
+        missing = missing + (own * side.afterpulsing - missing) * prompt
+        # Against a lone click of the partner, noise makes an error in ¾ of a bin width and a sifted bit in twice that.
+        # All the partner's light is taken to lie in the bins; noise lies there for three widths of each period.
+        light = _light(partner, others)
+        in_bins = light + (others - light) * _over(3 * np.full_like(period, width), period)
+        lone = np.maximum(in_bins.sum(axis=1) - joint_rates.sum(axis=(1, 2)), 0)
+        missing_errors = missing_errors + 0.75 * width * all_live * missing.sum(axis=1) * lone
     missing_bits = _over(2 * missing_errors, rates.sifted.sum(axis=1))
     qber = missing_bits - _over(missing_errors, rates.errors.sum(axis=1))
     return Departures(np.where(period[:, 0] > 0, sifted - missing_bits, 0.0), qber)
