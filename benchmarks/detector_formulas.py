@@ -81,7 +81,8 @@ def measure(case: Case, events: float, seed: int) -> np.ndarray:
 if __name__ == "__main__":
     size = float(sys.argv[1]) if sys.argv[1:] else 4e7
     print(
-        "| Load | Heralding | Afterpulses | Decay/dead time | μ | Pump | Sifted rate, % | Estimate | QBER, % | Estimate |"
+        "| Load | Heralding | Afterpulses | Decay/dead time | μ | Pump "
+        "| Sifted rate, % | Estimate | QBER, % | Estimate |"
     )
     print("|---" * 10 + "|")
     for seed, case in enumerate(CASES):
