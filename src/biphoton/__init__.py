@@ -12,7 +12,10 @@ from biphoton._version import __version__
 if TYPE_CHECKING:
     from biphoton._link.results import LinkResult, Result
     from biphoton._scenario.scenario import Scenario, load
+    from biphoton._spectra.fit import SpectrumFit, fit_spectrum
     from biphoton._studies.bands import Percentiles
+    from biphoton._studies.calibrate import calibrate
+    from biphoton._studies.calibration import Calibration
     from biphoton._studies.explain import Budget, explain
     from biphoton._studies.optimize import Optimum, optimize
     from biphoton._studies.simulate import simulate
@@ -20,14 +23,18 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Budget",
+    "Calibration",
     "InputError",
     "LinkResult",
     "Optimum",
     "Percentiles",
     "Result",
     "Scenario",
+    "SpectrumFit",
     "__version__",
+    "calibrate",
     "explain",
+    "fit_spectrum",
     "load",
     "optimize",
     "simulate",
@@ -37,16 +44,20 @@ __all__ = [
 # Each name is imported when first used, so that a command pays only for what it needs.
 _HOMES = {
     "Budget": "_studies.explain",
-    "Optimum": "_studies.optimize",
-    "explain": "_studies.explain",
-    "optimize": "_studies.optimize",
-    "sweep": "_studies.sweep",
+    "Calibration": "_studies.calibration",
     "LinkResult": "_link.results",
+    "Optimum": "_studies.optimize",
     "Percentiles": "_studies.bands",
     "Result": "_link.results",
     "Scenario": "_scenario.scenario",
+    "SpectrumFit": "_spectra.fit",
+    "calibrate": "_studies.calibrate",
+    "explain": "_studies.explain",
+    "fit_spectrum": "_spectra.fit",
     "load": "_scenario.scenario",
+    "optimize": "_studies.optimize",
     "simulate": "_studies.simulate",
+    "sweep": "_studies.sweep",
 }
 
 

@@ -204,15 +204,17 @@ def vacuum(geometry: Geometry, points: Points, method: Method, rung: Rung) -> Va
         bias = bias + _local_bias(geometry, rung, points, occupation, first + second)
     # The remainder changes the results by less than `size`, and its terms with two pairs at both users by less
     # than `twofold`. A lossy link can do without them.
-    size = 1.25 * (first + second) * occupation * (1 + occupation)
-    twofold = 2 * first * second * occupation * (1 + occupation)
+    # Efficient detectors expose most multi-pair events as double clicks, and what is left of the QBER is sensitive.
+    weight = occupation * (1 + occupation) / np.maximum((1 - np.minimum(first, 1)) * (1 - np.minimum(second, 1)), 1e-4)
+    size, twofold = 1.2 * (first + second) * weight, 2 * first * second * weight
     affordable = rung.local and len(logs.joint) == 1
     if (size + bias).max() < (0.05 if affordable else 0.85) * method.tolerance:
         return Vacuum(logs, photons, bias + size, too_bright)
     joint_order = next((order for order in (1, 2) if twofold.max() ** order < 0.05 * method.tolerance), None)
     if joint_order is not None and not rung.local:
         bias = bias + twofold**joint_order
-    nodes = 2 + rung.cell_level + (size.max() > 0.01) + (size.max() > 0.1) * (1 + rung.cell_level)
+    load = float(((first + second + 0.5) * occupation).max())
+    nodes = 2 + rung.cell_level + (load > 0.01) + (load > 0.1) * (1 + rung.cell_level)
     rest = remainder(
         optics.cells(geometry, rung.local, rung.cell_level), points, squeezing, method, joint_order, int(nodes)
     )

@@ -173,6 +173,8 @@ class Spec(Table):
                 raise KeyFault(f"users.{name}.interferometer.delay_mismatch", f"{rule}; got {got}")
 
     def _check_links(self) -> None:
+        if {"", "*"} & set(self.users):
+            raise KeyFault("users", "a name must not be empty or *, which stands for every user")
         if not self.links and len(self.users) != 2:
             raise KeyFault("links", f"is required unless there are exactly two users; got {len(self.users)} users")
         if len(self.links) > MAX_USERS:
