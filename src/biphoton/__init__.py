@@ -10,6 +10,9 @@ from biphoton._errors import InputError
 from biphoton._version import __version__
 
 if TYPE_CHECKING:
+    from biphoton._events.results import EventResult
+    from biphoton._events.sift import sift
+    from biphoton._events.simulate import simulate_events
     from biphoton._link.results import LinkResult, Result
     from biphoton._scenario.scenario import Scenario, load
     from biphoton._spectra.fit import SpectrumFit, fit_spectrum
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Budget",
     "Calibration",
+    "EventResult",
     "InputError",
     "LinkResult",
     "Optimum",
@@ -37,12 +41,17 @@ __all__ = [
     "fit_spectrum",
     "load",
     "optimize",
+    "sift",
     "simulate",
+    "simulate_events",
     "sweep",
 ]
 
 # Each name is imported when first used, so that a command pays only for what it needs.
 _HOMES = {
+    "EventResult": "_events.results",
+    "sift": "_events.sift",
+    "simulate_events": "_events.simulate",
     "Budget": "_studies.explain",
     "Calibration": "_studies.calibration",
     "LinkResult": "_link.results",

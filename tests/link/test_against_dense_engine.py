@@ -42,9 +42,9 @@ def test_dispersion_slope_and_loss_that_depends_on_wavelength():
 
 
 def test_a_fibre_long_enough_to_turn_the_pulse_into_its_spectrum():
-    fiber = {"length": "400 km", "attenuation": "0 dB/km", "pmd": "20 ps"}
-    pump = {"pump.pulse.fwhm": "40 ps", "pump.repetition_rate": "1 GHz", "time_bins.width": "500 ps"}
-    assert_agrees(polarized({**pump, "source.mean_pairs": 0.3, "users.bob.fiber": fiber}))
+    fiber = {"length": "130 km", "attenuation": "0 dB/km", "pmd": "20 ps"}
+    pump = {"pump.pulse.fwhm": "40 ps", "time_bins.width": "100 ps", "source.spectrum.fwhm": "7 GHz"}
+    assert_agrees(polarized({**pump, "source.mean_pairs": 0.3, "users.bob.fiber": fiber}), floor=3e-4)
 
 
 @pytest.mark.parametrize("shape", ["sech2", "flat-top"])

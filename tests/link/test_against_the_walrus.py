@@ -26,7 +26,7 @@ def through_receiver(covariance, modes, user):
     for slot in (1, 0):  # the long arm's light moves on by one slot
         covariance = mixed(covariance, modes[slot, 0, 1], modes[slot + 1, 0, 1], 0.0)
     for slot in range(3):
-        gate = symplectic.expand(symplectic.rotation(own.phase), modes[slot, 0, 1], 36)
+        gate = symplectic.expand(symplectic.rotation(own.phase), [modes[slot, 0, 1]], 36)
         covariance = gate @ covariance @ gate.T
         for arm, loss in enumerate((own.short_arm_loss, own.long_arm_loss)):
             covariance = symplectic.loss(np.zeros(72), covariance, 10 ** (-loss / 10), modes[slot, 0, arm])[1]

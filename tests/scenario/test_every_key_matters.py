@@ -142,10 +142,10 @@ TESTED_ELSEWHERE = {
 
 def measured(folder):
     nanometres = np.linspace(1548.5, 1551.5, 301)
-    bells = [0.9 * np.exp(-4 * math.log(2) * ((nanometres - 1550.1) / width) ** 2) for width in (0.5, 0.4)]
+    bells = [0.9 * np.exp(-4 * math.log(2) * ((nanometres - 1550.3) / width) ** 2) for width in (0.5, 0.4)]
     np.savetxt(folder / "t.csv", np.column_stack([nanometres, *bells, nanometres + 0.1]), delimiter=",")
     trace = {"file": str(folder / "t.csv"), "x_unit": "nm", "y_unit": "linear", "column": 2, "x_column": 1}
-    return ideal({"source.spectrum": trace, "users.alice.channel": trace})
+    return continuous({"source.spectrum": trace, "users.alice.channel": trace})
 
 
 def outputs(scenario):

@@ -11,7 +11,7 @@ from biphoton._events.stations import PS
 from biphoton._link.key import secure_key
 from biphoton._link.outcomes import sifting_masks
 from biphoton._link.rates import ratio
-from biphoton._link.results import _tupled, defined
+from biphoton._link.results import as_tuples, defined
 from biphoton._scenario.spec import Key
 
 Estimate = tuple[Any, Any]
@@ -44,7 +44,7 @@ def _key(right: np.ndarray, wrong: np.ndarray, duration: float, key: Key) -> dic
 
 
 def _by_user(values: np.ndarray) -> PerDetector:
-    return _tupled(np.reshape(values, (2, 2)).tolist())
+    return as_tuples(np.reshape(values, (2, 2)).tolist())
 
 
 def _singles(sifter: Sifter, duration: float, dead_times: np.ndarray) -> dict[str, Estimate]:
@@ -80,7 +80,7 @@ def sifted_link(
         duration=duration,
         sifted_bits=int(sifted.sum()),
         offsets=_by_user((offsets - offsets[0]) / PS),
-        coincidence_counts=_tupled(sifter.coincidences.reshape(2, 3, 2, 3).tolist()),
+        coincidence_counts=as_tuples(sifter.coincidences.reshape(2, 3, 2, 3).tolist()),
         errors={name: error for name, (_, error) in estimates.items()},
         warnings=tuple(warnings),
         **{name: value for name, (value, _) in estimates.items()},

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from biphoton._link.results import RESULT_FORMAT, _listed
+from biphoton._link.results import RESULT_FORMAT, as_lists
 
 PerDetector = tuple[tuple[float, ...], ...]
 
@@ -38,7 +38,7 @@ class SiftedLink:
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {own.name: _listed(getattr(self, own.name)) for own in fields(self)}
+        return {own.name: as_lists(getattr(self, own.name)) for own in fields(self)}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,7 +52,7 @@ class EventResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of `biphoton events` and `biphoton sift`."""
-        about = {"clicks": self.clicks, "channels": _listed(self.channels), "notes": list(self.notes)}
+        about = {"clicks": self.clicks, "channels": as_lists(self.channels), "notes": list(self.notes)}
         return {"format": RESULT_FORMAT, **about, "links": [link.to_dict() for link in self.links]}
 
     def __str__(self) -> str:

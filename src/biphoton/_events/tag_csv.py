@@ -27,7 +27,7 @@ from biphoton._events.tag_format import (
 )
 from biphoton._files.numerals import ambiguity, read_numeral
 from biphoton._files.sheet import Row, Sheet, read_sheet, split_header
-from biphoton._files.text import _wide_encoding, decode_bytes
+from biphoton._files.text import decode_bytes, wide_encoding
 from biphoton._files.workbook import is_workbook
 
 _HEAD_BYTES, _HEAD_LINES, _CHUNK_CHARACTERS = 1 << 18, 1500, 1 << 21
@@ -177,5 +177,5 @@ def open_csv(path: Path, time_unit: str | None, scratch: Path) -> Iterator[TagFi
             check_format(version[1], name)
         stated = {unquote(user): (int(first), int(second)) for user, first, second in _USER.findall(preamble)}
         raw.seek(0)
-        with io.TextIOWrapper(raw, _wide_encoding(content) or "utf-8-sig", errors="replace") as file:
+        with io.TextIOWrapper(raw, wide_encoding(content) or "utf-8-sig", errors="replace") as file:
             yield TagFile(stated, _chunks(file, body, path.stat().st_size))

@@ -42,7 +42,7 @@ def read_bytes(path: str | Path, limit_bytes: int) -> bytes:
 
 def decode_bytes(content: bytes, name: str) -> str:
     """Text with "\\n" as its only line end and without a byte-order mark."""
-    encoding = _wide_encoding(content)
+    encoding = wide_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
@@ -68,7 +68,7 @@ def _decode_legacy(content: bytes) -> str:
     return content.decode(code_page, errors="replace")
 
 
-def _wide_encoding(content: bytes) -> str | None:
+def wide_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding

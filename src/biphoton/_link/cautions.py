@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from biphoton._link import optics
+from biphoton._link.detector_limits import formula_error
 from biphoton._link.methods import Method
 from biphoton._link.points import Link
 from biphoton._link.rates import Rates
@@ -39,6 +40,10 @@ def about(
         found.append(Caution(coherence > _MODEL_ERROR / 10, text, coherence))
     if spec.continuous:
         found += _about_cw(spec, link, rates)
+    elif any(side.dead_times.any() or side.afterpulsing.any() for side in link.points.sides):
+        departure = 100 * formula_error(rates, link.points)
+        text = "the formulas for dead time and afterpulses are off by about {:.2g} % here; biphoton events simulates them in full"
+        found.append(Caution(departure > 100 * _MODEL_ERROR, text, departure))
     return [caution for caution in found if caution.applies.any()]
 
 

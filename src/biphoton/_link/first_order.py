@@ -16,7 +16,8 @@ from biphoton._link.ambiguity import Shear
 from biphoton._link.characteristic import Characteristic, time_apart
 from biphoton._link.geometry import Arm, Windows
 
-MAX_POINTS = 6_000_000
+MAX_POINTS = 4_000_000
+_LARGEST_OVERRUN = 40
 
 
 class TooLarge(Exception):
@@ -79,7 +80,7 @@ def _cutoff(count: Callable[[float], float], natural: float, budget: float, widt
     cutoff = min(natural, 1e6 * least)
     while cutoff > least and count(cutoff) > budget:
         cutoff /= 1.15
-    if count(cutoff) > MAX_POINTS:
+    if count(cutoff) > min(_LARGEST_OVERRUN * budget, MAX_POINTS):
         raise TooLarge
     return math.inf if cutoff >= natural else cutoff
 
@@ -252,8 +253,8 @@ def joint_apart(
         for (jitter_a, rows), (jitter_b, columns) in product(jitters_a.items(), jitters_b.items()):
             integrand = values * windows[0].spectrum(rates_a, jitter_a) * windows[1].spectrum(rates_b, jitter_b)
             placed = _place(integrand, harmonics, nodes, first[rows], second[columns], light, shifts)
-            half[:, *np.ix_(rows, columns)] = placed
-    return _without_noise(half + half[:, *np.ix_(_mirror(windows[0]), _mirror(windows[1]))].conj(), function.energy)
+            half[:, np.array(rows)[:, None], columns] = placed
+    return _without_noise(half + half[:, _mirror(windows[0])][:, :, _mirror(windows[1])].conj(), function.energy)
 
 
 def _out_of_reach(function: Characteristic, shear: Shear, plus: float, minus: float) -> bool:

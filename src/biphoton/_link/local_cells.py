@@ -8,20 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from biphoton._link.first_order import Tables
+from biphoton._link.first_order import Tables, TooLarge
 from biphoton._link.geometry import Arm, Geometry, Windows, alone, passed_bands, uncut_sinc
 from biphoton._spectra.curves import Interval
 from biphoton._spectra.joint import Product
+from biphoton._spectra.phase_matching import Sinc
 from biphoton._spectra.pulses import in_time
 
 # Multi-pair terms go with the fourth power of the amplitude, so a high floor loses little of them.
 _FLOOR = 0.03
+_MAX_ENTRIES = 8_000_000
 _DEVIATES = np.linspace(-7, 7, 1401)
 _NORMAL_SHARES = np.array([math.erfc(-deviate / math.sqrt(2)) / 2 for deviate in _DEVIATES])
 
 
 class Moments(NamedTuple):
-    """Tables weighted with powers of σ/top: `singles[p]` and `totals[p]` with 2p + 2, `joint[p, q]` with 2p + 1 and 2q + 1."""
+    """Tables weighted with powers of σ/top: 2p + 2 in `singles[p]` and `totals[p]`; 2p + 1, 2q + 1 in `joint[p, q]`."""
 
     singles: tuple[np.ndarray, np.ndarray]
     totals: tuple[np.ndarray, np.ndarray]
@@ -51,10 +53,10 @@ def pump_envelope(joint: Product, level: int) -> tuple[np.ndarray, np.ndarray]:
     return times, np.abs(in_time(joint.pump, times))
 
 
-def bright_band(joint: Product, band: Interval, level: int, lobes: float = 9.0) -> Interval:
+def bright_band(joint: Product, band: Interval, level: int, lobes: float = 9.0, growth: float = 1.6) -> Interval:
     """The part of a band of ν that matters beyond the first order."""
     sinc = uncut_sinc(joint)
-    return sinc.lobes(lobes * 1.6**level) if sinc is not None and math.isinf(band[1] - band[0]) else band
+    return sinc.lobes(lobes * growth**level) if sinc is not None and math.isinf(band[1] - band[0]) else band
 
 
 def _window(windows: Windows, jitter: float, distance: np.ndarray, length: np.ndarray) -> np.ndarray:
@@ -66,6 +68,17 @@ def _window(windows: Windows, jitter: float, distance: np.ndarray, length: np.nd
     return rising[0] - rising[1]
 
 
+def _standing_for_tails(sinc: Sinc, differences: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Weights that fade towards the band's ends, and give what is lost to a smooth hump before them.
+
+    The far tails sweep through the bins many times, so a part of them stands for all; a sharp end would not.
+    """
+    outer = np.clip(2 * np.abs(differences - sinc.centre) / np.abs(differences - sinc.centre).max() - 1, 0, 1)
+    faded = steps * (1 - outer + np.sin(2 * np.pi * outer) / (2 * np.pi))
+    hump, power = steps * np.sin(np.pi * outer) ** 4, np.abs(sinc(differences)) ** 2 / sinc.energy
+    return faded + hump * (1 - faded @ power) / (hump @ power)
+
+
 class LocalCells:
     """`whole_band` asks for enough of a sinc's tails to correct the first order too."""
 
@@ -73,14 +86,16 @@ class LocalCells:
         joint = geometry.source.joint
         assert isinstance(joint, Product)
         self._geometry, self._arms = geometry, arms
-        times, envelope = pump_envelope(joint, level + 2 * whole_band)
+        times, envelope = pump_envelope(joint, level)
         self._step = float(times[1] - times[0])
         duration = self._step * np.sum(envelope**2) ** 2 / np.sum(envelope**4)
         differences, steps = self._differences(joint, duration, level, whole_band)
         strengths = scale * np.outer(np.abs(joint.along_difference(differences)), envelope)
         self.top = float(strengths.max(initial=1e-100))
         self._strengths = strengths / self.top
-        self._weights = np.outer(steps, np.full(len(times), self._step / (2 * np.pi)))
+        sinc = uncut_sinc(joint) if any(arm.channel is None for arm in arms) else None
+        weights = _standing_for_tails(sinc, differences, steps) if sinc and whole_band else steps
+        self._weights = np.outer(weights, np.full(len(times), self._step / (2 * np.pi)))
         self._frequencies = (differences, -differences)
         self._passed = [np.abs(arm.transfer(omega)) ** 2 for arm, omega in zip(arms, self._frequencies, strict=True)]
         self.block = self._in_windows(times, steps, duration)
@@ -90,9 +105,7 @@ class LocalCells:
         ]
         self.mode_count = float(min(counts, default=math.inf))
         # The share of an unfiltered sinc that lies outside the cells; it counts only at first order.
-        sinc, self.tails_cut = uncut_sinc(joint), 0.0
-        if sinc is not None and any(arm.channel is None for arm in arms):
-            self.tails_cut = max(0.0, 1 - steps @ np.abs(sinc(differences)) ** 2 / sinc.energy)
+        self.tails_cut = max(0.0, 1 - weights @ np.abs(sinc(differences)) ** 2 / sinc.energy) if sinc else 0.0
 
     def _differences(
         self, joint: Product, duration: float, level: int, whole_band: bool
@@ -100,14 +113,18 @@ class LocalCells:
         """Midpoints and widths of cells in ν that cover each user's band."""
         geometry, floor = self._geometry, _FLOOR / 2**level / (30 if whole_band else 1)
         bands = [passed_bands(joint, *alone(arm, side), floor)[1] for side, arm in enumerate(geometry.arms)]
-        bands = sorted(bright_band(joint, band, level, 150 if whole_band else 9) for band in bands if band[0] < band[1])
+        bands = sorted(
+            bright_band(joint, band, level, *((120, 1.6) if whole_band else (9, 1.35)))
+            for band in bands
+            if band[0] < band[1]
+        )
         if len(bands) == 2 and bands[1][0] <= bands[0][1]:
             bands = [(bands[0][0], max(bands[0][1], bands[1][1]))]
         reach = joint.phase_matching.reach(0.1) + max(arm.plain().reach(0.1, (0, 0)) for arm in geometry.arms)
         lag = sum(max(abs(probe.lag) for probe in own.probes) for own in geometry.windows)
         sweep = max(abs(arm.dispersion) for arm in geometry.arms) / (0.3 * duration)
         density = max((4 * reach + lag) / math.pi, sweep) * 1.4**level
-        most = (1500 if whole_band else 80) * 1.6**level
+        most = 2000 * 1.8**level if whole_band else 90 * 2.3**level
         counts = [math.ceil(min(most, max(16 * 1.4**level, density * (high - low)))) for low, high in bands]
         steps = [np.full(count, (high - low) / count) for (low, high), count in zip(bands, counts, strict=True)]
         nodes = [low + np.cumsum(step) - step / 2 for (low, _), step in zip(bands, steps, strict=True)]
@@ -128,6 +145,8 @@ class LocalCells:
         firsts = np.stack([np.ceil((delay - reach) / period) for delay in delays], axis=1)
         turns = np.sort((firsts[:, :, None] + around).reshape(len(firsts), 2 * len(around)), axis=1)
         rows, places = np.nonzero(np.diff(turns, axis=1, prepend=-np.inf) > 0)
+        if len(rows) * len(times) * sum(len(own.probes) for own in all_windows) > _MAX_ENTRIES:
+            raise TooLarge
         operators = []
         for side, windows in enumerate(all_windows):
             arrival = (delays[side][rows] - period * turns[rows, places])[:, None] + times

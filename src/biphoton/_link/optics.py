@@ -144,16 +144,14 @@ def stationary_tables(geometry: Geometry, level: int) -> Tables:
     return Tables((np.zeros(both.shape[0]), np.zeros(both.shape[1])), (totals_first, totals_second), both)
 
 
-def _new_cells(geometry: Geometry, arms: tuple[Arm, Arm], local: bool, level: int) -> Cells:
+def _new_cells(geometry: Geometry, arms: tuple[Arm, Arm], local: bool, level: int, whole_band: bool) -> Cells:
     scale = amplitude_scale(geometry.source)
-    if local:
-        return LocalCells(geometry, arms, scale, level, whole_band=first_order_arms(geometry) != geometry.arms)
-    return ModalCells(geometry, arms, scale, level)
+    return LocalCells(geometry, arms, scale, level, whole_band) if local else ModalCells(geometry, arms, scale, level)
 
 
 @lru_cache(maxsize=3)
 def cells(geometry: Geometry, local: bool, level: int) -> Cells:
-    return _new_cells(geometry, geometry.arms, local, level)
+    return _new_cells(geometry, geometry.arms, local, level, whole_band=False)
 
 
 @lru_cache(maxsize=64)
@@ -162,13 +160,13 @@ def moments(geometry: Geometry, local: bool, level: int, terms: int) -> Moments:
 
 
 @lru_cache(maxsize=64)
-def cell_tables(geometry: Geometry, local: bool, level: int) -> tuple[Tables, Tables]:
+def cell_tables(geometry: Geometry, local: bool, level: int) -> tuple[Tables, ...]:
     """The first order as the cells see it: with the true arms, and with those that `first_order` takes."""
-    true = moments(geometry, local, level, 4).lowest(cells(geometry, local, level).top)
-    if first_order_arms(geometry) == geometry.arms:
-        return true, true
-    plain = _new_cells(geometry, first_order_arms(geometry), local, level)
-    return true, plain.moments(1).lowest(plain.top)
+    both = (
+        _new_cells(geometry, arms, local, level, whole_band=True)
+        for arms in (geometry.arms, first_order_arms(geometry))
+    )
+    return tuple(own.moments(1).lowest(own.top) for own in both)
 
 
 @lru_cache(maxsize=64)

@@ -154,4 +154,5 @@ def solve(geometry: Geometry, points: Points, method: Method, count: int) -> Sol
         best = _climb(geometry, points, method, local, hasty, best, count)
     if best is None:
         raise InputError(BEYOND_LIMITS)
-    return best
+    # A true zero comes out with either sign. How far below zero it fell is already counted in the error.
+    return best._replace(rates=Rates(*(np.maximum(part, 0) for part in best.rates)))

@@ -21,7 +21,7 @@ class _Receivers:
     def __init__(self, cells: Cells, weights: list[np.ndarray], method: Method, joint_order: int | None) -> None:
         self._method, self._blocks = method, cells.blocks()
         self._shapes = [len(own) for own in weights]
-        self._live = [np.flatnonzero(own.any(axis=(1, 2, 3))) for own in weights]
+        self._live = [np.flatnonzero(own.any(axis=(1, 2, 3)) | ~own.any()) for own in weights]
         self._weights = [own[live] for own, live in zip(weights, self._live, strict=True)]
         self._kept = [self._operators(block) for block in self._blocks] if len(self._blocks) == 1 else None
         self._joint_order = joint_order

@@ -52,7 +52,7 @@ class LinkResult:
     def to_dict(self) -> dict[str, Any]:
         """The link's entry in the JSON of `biphoton run`."""
         foreign = _QBERS[2:] if self.encoding == "time-bin" else _QBERS[:2]
-        return {own.name: _listed(getattr(self, own.name)) for own in fields(self) if own.name not in foreign}
+        return {own.name: as_lists(getattr(self, own.name)) for own in fields(self) if own.name not in foreign}
 
     def __str__(self) -> str:
         from biphoton._report.link_table import as_text
@@ -110,22 +110,22 @@ def defined(value: Any) -> float | None:
     return None if math.isnan(value) else float(value)
 
 
-def _listed(value: Any) -> Any:
+def as_lists(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _listed(item) for key, item in value.items()}
+        return {key: as_lists(item) for key, item in value.items()}
     if isinstance(value, tuple):
-        return [_listed(item) for item in value]
+        return [as_lists(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _tupled(value: Any) -> Any:
+def as_tuples(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _tupled(item) for key, item in value.items()}
-    return tuple(_tupled(item) for item in value) if isinstance(value, list) else value
+        return {key: as_tuples(item) for key, item in value.items()}
+    return tuple(as_tuples(item) for item in value) if isinstance(value, list) else value
 
 
 def _link_from(entry: dict[str, Any]) -> LinkResult:
-    values = {own.name: _tupled(entry[own.name]) for own in fields(LinkResult) if own.name in entry}
+    values = {own.name: as_tuples(entry[own.name]) for own in fields(LinkResult) if own.name in entry}
     if values.get("coincidence_probabilities") is not None:
         values["coincidence_probabilities"] = np.array(values["coincidence_probabilities"])
     return LinkResult(**values)

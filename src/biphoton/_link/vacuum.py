@@ -106,23 +106,27 @@ def _distance(one: Tables, other: Tables, pairs: np.ndarray) -> np.ndarray:
     return np.maximum(singles, gaps[4] / (peaks[4] + pairs * peaks[0] * peaks[1]))
 
 
-def _local_bias(
-    geometry: Geometry, rung: Rung, points: Points, occupation: np.ndarray, efficiency: np.ndarray
-) -> np.ndarray:
-    """The local picture's error in what it is used for.
+def _difference_bias(geometry: Geometry, rung: Rung, points: Points) -> np.ndarray:
+    """The local picture's error in the part of the first order that it gives."""
+    if not rung.local or optics.first_order_arms(geometry) == geometry.arms:
+        return np.zeros(1)
+    true, plain = optics.cell_tables(geometry, True, rung.cell_level)
+    mismatch = _distance(optics.tables(geometry, rung.level), plain, points.brightness)
+    # A change of the tables counts for more in a QBER, which is a small part of them.
+    return 20 * mismatch * _distance(true, plain, points.brightness)
+
+
+def _local_bias(geometry: Geometry, rung: Rung, tables: Tables, points: Points, efficiency: np.ndarray) -> np.ndarray:
+    """The local picture's error in the higher orders, for each photon in a mode.
 
     Its own first order, against the true one, measures how well it does on this link. The terms in the number of
     modes cover what that cannot see. The factors are about twice the largest found against Schmidt modes.
     """
     cells = optics.cells(geometry, True, rung.cell_level)
     assert isinstance(cells, LocalCells)
-    true, plain = optics.cell_tables(geometry, True, rung.cell_level)
-    mismatch = _distance(optics.tables(geometry, rung.level), plain, points.brightness)
-    if cells.tails_cut:
-        mismatch = np.maximum(mismatch - cells.tails_cut, 0)
-    picture = 2 * mismatch + 1.2 / cells.mode_count**2
-    first_order = 0.0 if true is plain else 10 * _distance(true, plain, points.brightness)
-    return picture * (occupation + first_order) + 0.5 * occupation * efficiency / cells.mode_count
+    own = optics.moments(geometry, True, rung.cell_level, 4).lowest(cells.top)
+    mismatch = np.maximum(_distance(tables, own, points.brightness) - cells.tails_cut, 0)
+    return 2 * mismatch + 1.2 / cells.mode_count**2 + 0.5 * efficiency / cells.mode_count
 
 
 def _source_gain(geometry: Geometry, rung: Rung, points: Points, method: Method) -> tuple[np.ndarray, np.ndarray]:
@@ -161,19 +165,17 @@ def _single_pair(parts: list[Tables], points: Points, logs: VacuumLogs) -> Vacuu
 
 
 def vacuum(geometry: Geometry, points: Points, method: Method, rung: Rung) -> Vacuum:
-    tables = _first_order(geometry, rung)
+    tables, bias = _first_order(geometry, rung), _difference_bias(geometry, rung, points)
     if method.first_order_only:
         logs, photons = one_pair(tables, points)
-        bias = np.zeros(1)
-        if rung.local and optics.first_order_arms(geometry) != geometry.arms:
-            bias = _local_bias(geometry, rung, points, bias, bias)
         if method.name == "poisson":
             logs = _single_pair([tables], points, logs) if method.lone_pairs else logs
             return Vacuum(logs, photons, bias, np.zeros(1, bool))
         logs = _single_pair(optics.tables_by_repetition(geometry, rung.level), points, logs)
         return Vacuum(logs, photons, bias, points.brightness > 1)
 
-    source_gain, bias = _source_gain(geometry, rung, points, method)
+    source_gain, gain_bias = _source_gain(geometry, rung, points, method)
+    bias = bias + gain_bias
     top = optics.cells(geometry, rung.local, rung.cell_level).top
     squeezing = top * source_gain[:, None] * points.branches
     too_bright = ~(squeezing.max(axis=1) < MAX_SQUEEZING)
@@ -201,7 +203,7 @@ def vacuum(geometry: Geometry, points: Points, method: Method, rung: Rung) -> Va
     peaks = zip(points.sides, optics.channel_peaks(geometry), strict=True)
     first, second = (side.transmission * side.receiver.peak * peak for side, peak in peaks)
     if rung.local:
-        bias = bias + _local_bias(geometry, rung, points, occupation, first + second)
+        bias = bias + occupation * _local_bias(geometry, rung, tables, points, first + second)
     # The remainder changes the results by less than `size`, and its terms with two pairs at both users by less
     # than `twofold`. A lossy link can do without them.
     # Efficient detectors expose most multi-pair events as double clicks, and what is left of the QBER is sensitive.

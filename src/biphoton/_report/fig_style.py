@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from biphoton._errors import InputError
 from biphoton._files.atomic import check_writable, replacing
 from biphoton._report.text import printable
-from biphoton._report.trace_figures import _FORMATS, save_figure
+from biphoton._report.trace_figures import FIGURE_FORMATS, save_figure
 from biphoton._units import format_si
 
 _RESULTS = {
@@ -57,8 +57,8 @@ def unit_for(largest: float, base: str) -> tuple[float, str]:
 
 def check_figure_path(path: str | Path) -> None:
     """Refuse a figure's name before any long work is spent on it."""
-    if Path(path).suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: the name of a plot must end in {', '.join(_FORMATS)}")
+    if Path(path).suffix.lower() not in FIGURE_FORMATS:
+        raise InputError(f"{path}: the name of a plot must end in {', '.join(FIGURE_FORMATS)}")
     check_writable(path)
 
 

@@ -16,7 +16,7 @@ from biphoton._files.trace_units import LINEAR, Floats
 if TYPE_CHECKING:
     from biphoton._spectra.fit import SpectrumFit
 
-_FORMATS = (".png", ".pdf", ".svg")
+FIGURE_FORMATS = (".png", ".pdf", ".svg")
 _MOST_DRAWN = 4000
 
 
@@ -67,8 +67,8 @@ def fit_figure(fit: "SpectrumFit") -> Figure:
 
 
 def save_figure(figure: Figure, path: str | Path) -> None:
-    if Path(path).suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: the name of a plot must end in {', '.join(_FORMATS)}")
+    if Path(path).suffix.lower() not in FIGURE_FORMATS:
+        raise InputError(f"{path}: the name of a plot must end in {', '.join(FIGURE_FORMATS)}")
     with replacing(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a file name in a script that the font lacks
         figure.savefig(scratch, dpi=150)
