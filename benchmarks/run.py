@@ -23,6 +23,7 @@ from tno.quantum.communication.qkd_key_rate.quantum.bbm92 import compute_gain_an
 import biphoton as bp
 from biphoton._link.caches import forget_optics
 from biphoton._link.dense import DenseLink
+from biphoton._units import format_si
 
 CASES = Path(__file__).parent.parent / "tests" / "reference"
 NETWORK, CRYSTAL = CASES / "type0-network.toml", CASES / "type2-crystal.toml"
@@ -66,8 +67,8 @@ def per_point(scenario: bp.Scenario, few: dict[str, Any], many: dict[str, Any]) 
     return (long - short) / (sizes[1] - sizes[0])
 
 
-def ms(duration: float) -> str:
-    return f"{1e3 * duration:.3g} ms"
+def shown(duration: float) -> str:
+    return format_si(duration, "s", 3)
 
 
 def scaling(link: float) -> Iterator[Row]:
@@ -85,12 +86,12 @@ def scaling(link: float) -> Iterator[Row]:
         ("500 GHz channels", wide(500, 800), 10),
         ("18 nm channels", wide(2246, 2500), 10),
     ):
-        yield Row(what, (own := cold(LINK.with_values(changes))) / link, target, ms(own))
+        yield Row(what, (own := cold(LINK.with_values(changes))) / link, target, shown(own))
     crystal = cold(bp.load(CRYSTAL))
-    yield Row("type-II crystal against the type-0 link", crystal / link, 3, ms(crystal))
+    yield Row("type-II crystal against the type-0 link", crystal / link, 3, shown(crystal))
     for what, changes in (("fibre", longer), ("pump duration", slower)):
-        yield Row(f"ten times the {what}, type-II", (own := cold(bp.load(CRYSTAL, changes))) / crystal, 3, ms(own))
-    yield Row("100 users on 50 channel pairs", (own := cold(network(), 3)) / link, 50, ms(own))
+        yield Row(f"ten times the {what}, type-II", (own := cold(bp.load(CRYSTAL, changes))) / crystal, 3, shown(own))
+    yield Row("100 users on 50 channel pairs", (own := cold(network(), 3)) / link, 50, shown(own))
 
 
 def network() -> bp.Scenario:
@@ -113,8 +114,8 @@ def sweeps(link: float) -> Iterator[Row]:
         ("mode match", "users.bob.interferometer.mode_match", "0.5:1"),
         ("splitting ratio", "users.bob.interferometer.transmittance", "0.3:0.7"),
     ):
-        own = per_point(LINK, {path: f"{span}:20"}, {path: f"{span}:520"})
-        yield Row(f"one more point over {what}, against an uncached point", own / link, 1 / 20, ms(own))
+        own = per_point(LINK, {path: f"{span}:20"}, {path: f"{span}:2020"})
+        yield Row(f"one more point over {what}, against an uncached point", own / link, 1 / 20, shown(own))
 
     def grid(count: int) -> dict[str, str]:
         return {"source.mean_pairs": f"0.001:0.1:{count}:log", "users.*.extra_loss": f"0 dB:30 dB:{count}"}
@@ -126,7 +127,10 @@ def sweeps(link: float) -> Iterator[Row]:
     call = partial(compute_gain_and_error_rate, detector, detector, 10.0, 10.0, 0.01)
     closed_form = seconds(lambda: [call() for _ in range(2000)]) / 2000
     yield Row(
-        "one more point over μ and loss, against tno", own / closed_form, 5, f"{ms(own)} against {ms(closed_form)}"
+        "one more point over μ and loss, against tno",
+        own / closed_form,
+        5,
+        f"{shown(own)} against {shown(closed_form)}",
     )
 
 
@@ -140,13 +144,16 @@ def processes() -> Iterator[Row]:
     for path in (NETWORK, CRYSTAL):
         run = process("-m", "biphoton", "run", path)
         yield Row(
-            f"process: run {path.name} against import scipy.linalg", run / bare, 5, f"{ms(run)} against {ms(bare)}"
+            f"process: run {path.name} against import scipy.linalg",
+            run / bare,
+            5,
+            f"{shown(run)} against {shown(bare)}",
         )
         with tempfile.TemporaryDirectory() as folder:
             sweep = process(
                 "-m", "biphoton", "sweep", path, *(f"--vary={axis}" for axis in axes), "-o", Path(folder) / "out.csv"
             )
-        yield Row(f"process: 10,000 points of {path.name} against one run", sweep / run, 3, ms(sweep))
+        yield Row(f"process: 10,000 points of {path.name} against one run", sweep / run, 3, shown(sweep))
 
 
 def slow_ways(link: float) -> Iterator[Row]:
@@ -173,7 +180,7 @@ def slow_ways(link: float) -> Iterator[Row]:
 def rows(skip_peers: bool) -> Iterator[Row]:
     link = cold(LINK, 15)
     print(
-        f"The type-0 link, exact, with nothing cached: {ms(link)}\n\n| What | Ratio | Target | Met | Detail |\n|---|---|---|---|---|"
+        f"The type-0 link, exact, with nothing cached: {shown(link)}\n\n| What | Ratio | Target | Met | Detail |\n|---|---|---|---|---|"
     )
     yield from processes()
     yield from scaling(link)
@@ -182,7 +189,7 @@ def rows(skip_peers: bool) -> Iterator[Row]:
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     yield Row("peak memory of all the above, in GB", peak * (1 if sys.platform == "darwin" else 1024) / 1e9, 1)
     own = seconds(channel_pair_distribution, 3)
-    yield Row("photon numbers of two detectors, against the link", own / link, 20, ms(own))
+    yield Row("photon numbers of two detectors, against the link", own / link, 20, shown(own))
     targets = {
         "random doubles per click": 100,
         "time for ten times the duration": 11,

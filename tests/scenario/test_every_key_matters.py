@@ -145,7 +145,7 @@ def measured(folder):
     bells = [0.9 * np.exp(-4 * math.log(2) * ((nanometres - 1550.3) / width) ** 2) for width in (0.5, 0.4)]
     np.savetxt(folder / "t.csv", np.column_stack([nanometres, *bells, nanometres + 0.1]), delimiter=",")
     trace = {"file": str(folder / "t.csv"), "x_unit": "nm", "y_unit": "linear", "column": 2, "x_column": 1}
-    return continuous({"source.spectrum": trace, "users.alice.channel": trace})
+    return continuous({"source.spectrum": trace | {"x_column": 4}, "users.alice.channel": trace})
 
 
 def outputs(scenario):

@@ -20,6 +20,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
         if bar is None and done < total and time.monotonic() - start > _QUIET_SECONDS:
             from tqdm import tqdm
 
+            tqdm.monitor_interval = 0  # its watching thread would keep workers from being forked
             # A log file gets a line now and then instead of a moving bar.
             bar = tqdm(desc=label, total=total, initial=done, unit="", mininterval=0.2 if sys.stderr.isatty() else 5)
         if bar is not None:

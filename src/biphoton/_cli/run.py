@@ -1,6 +1,7 @@
 import argparse
 
 from biphoton._cli import options as shared
+from biphoton._cli.progress import progress_bar
 from biphoton._studies.simulate import simulate
 
 
@@ -12,9 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    result = simulate(
-        shared.scenario_of(options), percentiles=shared.percentiles_of(options), **shared.method_of(options)
-    )
+    scenario, percentiles = shared.scenario_of(options), shared.percentiles_of(options)
+    with progress_bar("links") as progress:
+        result = simulate(scenario, percentiles=percentiles, progress=progress, **shared.method_of(options))
     if options.json:
         shared.print_json(result.to_dict())
         shared.warn(text for link in result.links for text in link.warnings)

@@ -10,7 +10,7 @@ from biphoton._spectra.curves import Interval
 
 # An ambiguity function falls to the square of the floor at about this multiple of the amplitude's reach.
 _DELAY_PER_REACH = 1.7
-_BLOCK = 50_000
+_BLOCK = 30_000
 Pairs = tuple[np.ndarray, np.ndarray]
 
 
@@ -21,6 +21,14 @@ class Extent(NamedTuple):
     delay: float
     time: float
     detuning: float
+
+
+def phasors(rates: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """e^(i·rates[i]·grid[j]) on a uniform grid, by repeated multiplication, which is several times faster."""
+    table = np.empty((len(rates), len(grid)), complex)
+    table[:, 1:] = np.exp(1j * rates * (grid[-1] - grid[0]) / max(len(grid) - 1, 1))[:, None]
+    table[:, 0] = np.exp(1j * rates * grid[0])
+    return np.cumprod(table, axis=1, out=table)
 
 
 @dataclass(frozen=True)
@@ -36,7 +44,7 @@ class Factor:
         if len(self.grid) == 1:
             return np.ones((len(pairs[0]), len(shifts), 1)) * np.abs(self.rows[0, 0]) ** 2
         times = 2 * np.pi * np.fft.fftfreq(len(self.grid), self.grid[1] - self.grid[0])
-        turn = np.exp(0.5j * np.outer(shifts, times))
+        turn = np.fft.ifftshift(phasors(shifts / 2, np.fft.fftshift(times)), axes=1)
         coefficients = np.fft.fft(self.rows)[:, None]
         inside = np.abs(self.grid - self.grid.mean()) + np.abs(shifts)[:, None] / 2 <= 0.501 * np.ptp(self.grid)
         below, above = np.fft.ifft(coefficients * turn.conj()).conj(), np.fft.ifft(coefficients * turn) * inside
@@ -45,13 +53,13 @@ class Factor:
     def ambiguity(self, pairs: Pairs, shifts: np.ndarray, own: np.ndarray, other: np.ndarray) -> np.ndarray:
         """A(shifts[i], own[i] + other[j]), of shape (pairs, i, j)."""
         result = np.empty((len(pairs[0]), len(shifts), len(other)), complex)
-        onward = np.exp(1j * np.outer(self.grid, other))
+        onward = phasors(other, self.grid).T
         block = max(1, _BLOCK // (len(pairs[0]) * len(self.grid)))
         for start in range(0, len(shifts), block):
             part = slice(start, start + block)
             products = self.shifted_products(pairs, shifts[part])
             if own.any():
-                products = products * np.exp(1j * np.outer(own[part], self.grid))
+                products = products * phasors(own[part], self.grid)
             result[:, part] = (products.reshape(-1, len(self.grid)) @ onward).reshape(len(pairs[0]), -1, len(other))
         return result * (np.abs(own[:, None] + other) <= self.extent.delay)
 

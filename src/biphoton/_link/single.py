@@ -9,10 +9,12 @@ from biphoton._scenario.scenario import Scenario
 from biphoton._scenario.spec import Spec
 
 
-def simulate_nominal(scenario: Scenario, method: Method) -> Result:
+def simulate_nominal(scenario: Scenario, method: Method, which: slice = slice(None)) -> Result:
+    """Of all links, or of a slice of them."""
+    spec = scenario._spec.model_copy(update={"links": scenario._spec.links[which]})
     links = []
     notes: dict[str, None] = {}
-    for evaluation in evaluate(scenario._spec, scenario._folder, method):
+    for evaluation in evaluate(spec, scenario._folder, method):
         if evaluation.invalid[0]:
             raise InputError(f"{evaluation.fault} (at {scenario._spec.brightness:g} pairs)")
         links.append(_link_result(scenario._spec, evaluation))
@@ -32,7 +34,7 @@ def _no_key_reason(spec: Spec, evaluation: Evaluation) -> str | None:
     if evaluation.key.asymptotic_margin[0] > 0:
         return "the block is too short for these QBERs and security parameters"
     first, second = (evaluation.columns[name][0] for name in basis_qbers(spec))
-    return f"QBERs of {100 * first:.3g} % and {100 * second:.3g} % leave nothing after error correction and privacy amplification"
+    return f"QBERs of {100 * first:.3g} % and {100 * second:.3g} % leave nothing after post-processing"
 
 
 def _link_result(spec: Spec, evaluation: Evaluation) -> LinkResult:

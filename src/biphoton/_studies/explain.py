@@ -11,7 +11,7 @@ from biphoton._report.text import aligned, html_table, percent, printable, rate
 from biphoton._scenario import paths
 from biphoton._scenario.scenario import Scenario
 from biphoton._studies.simulate import check_scenario
-from biphoton._studies.sweep import Progress
+from biphoton._studies.workers import Progress
 
 _MULTI_PAIR = "multi-pair"
 # Each cause, and the values that remove it; None restores a key's ideal default.

@@ -15,8 +15,8 @@ from biphoton._studies.explain import LinkBudget, explain
 from biphoton._studies.key_curves import KeyCurve, against_brightness, against_distance, link_alone
 from biphoton._studies.simulate import check_percentiles, simulate
 from biphoton._studies.source_summary import SourceSummary, summarize
-from biphoton._studies.sweep import Progress
 from biphoton._studies.sweep_files import link_labels
+from biphoton._studies.workers import Progress
 
 DETAILED_BY_DEFAULT = 3
 MOST_DETAILED = 12

@@ -17,8 +17,9 @@ from biphoton._studies.batch import measure_of
 from biphoton._studies.reach import largest_added_loss, longest_distance
 from biphoton._studies.search import Search, Span
 from biphoton._studies.simulate import check_scenario
-from biphoton._studies.sweep import Progress, Rows
+from biphoton._studies.sweep import Rows
 from biphoton._studies.sweep_files import link_labels
+from biphoton._studies.workers import Progress
 from biphoton._units import parse_quantity, with_unit
 
 MAX_CHOICES = 1000

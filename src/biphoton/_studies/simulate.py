@@ -1,6 +1,7 @@
 """The public `simulate`."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 from biphoton._errors import InputError
 from biphoton._link.methods import Method
@@ -8,6 +9,9 @@ from biphoton._link.results import Result, defined
 from biphoton._link.single import simulate_nominal
 from biphoton._scenario.scenario import Scenario
 from biphoton._studies.bands import Percentiles, with_bands
+from biphoton._studies.workers import Progress, run_tasks
+
+_LINKS_A_TASK = 4
 
 
 def check_scenario(scenario: object) -> None:
@@ -22,6 +26,24 @@ def check_percentiles(scenario: Scenario, percentiles: Percentiles | None) -> No
         raise InputError("percentiles: the scenario has no ranges; give a value like { min = 0.18, max = 0.22 }")
 
 
+def _all_links(scenario: Scenario, method: Method, progress: Progress | None) -> Result:
+    """A large network is shared among the cores. The first task is one link, which tells whether that pays."""
+    count = len(scenario._spec.pairs)
+    if count <= _LINKS_A_TASK:
+        return simulate_nominal(scenario, method)
+    slices = [slice(*ends) for ends in pairwise([0, *range(1, count, _LINKS_A_TASK), count])]
+    parts = {}
+    for task, part in run_tasks(
+        simulate_nominal, lambda task: (scenario, method, slices[task]), range(len(slices)), None, None
+    ):
+        parts[task] = part
+        if progress:
+            progress(sum(len(own.links) for own in parts.values()), count)
+    ordered = [parts[task] for task in range(len(slices))]
+    notes = tuple(dict.fromkeys(note for part in ordered for note in part.notes))
+    return replace(ordered[0], links=tuple(link for part in ordered for link in part.links), notes=notes)
+
+
 def simulate(
     scenario: Scenario,
     *,
@@ -29,17 +51,19 @@ def simulate(
     order: int | None = None,
     tolerance: float = 1e-4,
     percentiles: Percentiles | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Key rates and error rates of every link of a scenario.
 
     `method` is "exact", "poisson", "hermite", "single-pair", or "series" with an `order`. `tolerance` is the
     relative numerical error to reach; each link reports the error it did reach. If the scenario has ranges, each
-    link carries `bands`: the best and worst cases, or the `percentiles` asked for.
+    link carries `bands`: the best and worst cases, or the `percentiles` asked for. For a large network,
+    `progress` is called with the links done and the links in all.
     """
     check_scenario(scenario)
     check_percentiles(scenario, percentiles)
     options = Method(method, order, tolerance)
-    result = simulate_nominal(scenario, options)
+    result = _all_links(scenario, options, progress)
     if not scenario._ranges:
         return result
     batch = with_bands(scenario, {}, 1, options, percentiles)

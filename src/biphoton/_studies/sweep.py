@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,13 +17,12 @@ from biphoton._studies.batch import MARGIN, Batch, at_rows, result_names, split_
 from biphoton._studies.journal import Journal
 from biphoton._studies.simulate import check_percentiles, check_scenario
 from biphoton._studies.sweep_files import Swept, check_output
-from biphoton._studies.workers import run_tasks
+from biphoton._studies.workers import Progress, run_tasks
 from biphoton._version import __version__
 
 if TYPE_CHECKING:
     import xarray
 
-Progress = Callable[[int, int], None]
 Rows = str | os.PathLike[str] | Sequence[Mapping[str, Any]]
 
 

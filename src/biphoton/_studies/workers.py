@@ -1,18 +1,22 @@
 """Run tasks here, on the local cores or on a Dask cluster, behind one call."""
 
 import os
+import signal
+import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from itertools import islice
 from typing import Any, TypeVar
 
 from biphoton._errors import InputError
 
+Progress = Callable[[int, int], None]
 Outcome = TypeVar("Outcome")
-# Starting workers takes about a second, so shorter work stays in this process.
-_WORTH_WORKERS_SECONDS = 3.0
+# Shorter work stays in this process. Forked workers start at once; others take about a second.
+_WORTH_WORKERS_SECONDS = {True: 0.4, False: 3.0}
 _CONNECT_SECONDS = 10
 
 
@@ -31,12 +35,8 @@ def run_tasks(
     cores = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
     start, done = time.monotonic(), 0
     while waiting:
-        if (
-            cores > 1
-            and done
-            and len(waiting) > 1
-            and (time.monotonic() - start) / done * len(waiting) > _WORTH_WORKERS_SECONDS
-        ):
+        left = (time.monotonic() - start) / done * len(waiting) if done else 0.0
+        if cores > 1 and len(waiting) > 1 and left > _WORTH_WORKERS_SECONDS[_can_fork()] and _may_have_children():
             yield from _on_cores(work, arguments, waiting, min(cores, len(waiting)))
             return
         task = waiting.popleft()
@@ -44,36 +44,61 @@ def run_tasks(
         done += 1
 
 
+def _can_fork() -> bool:
+    return sys.platform == "linux" and threading.active_count() == 1
+
+
+def _may_have_children() -> bool:
+    import multiprocessing
+
+    return not multiprocessing.current_process().daemon
+
+
+def _pool(cores: int) -> Any:
+    """Either kind starts workers without running the caller's script again."""
+    if _can_fork():
+        from concurrent.futures import ProcessPoolExecutor
+        from multiprocessing import get_context
+
+        return ProcessPoolExecutor(cores, get_context("fork"), _follow_parent, (os.getpid(),))
+    import loky
+
+    return loky.ProcessPoolExecutor(cores, initializer=_follow_parent, initargs=(os.getpid(),))
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, end when it ends, and keep to one thread, as the other cores have their workers."""
+    from threadpoolctl import threadpool_limits
+
+    def watch() -> None:
+        while os.getppid() == parent or sys.platform == "win32":
+            time.sleep(0.3)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threadpool_limits(1)
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _on_cores(
     work: Callable[..., Outcome], arguments: Callable[[int], tuple[Any, ...]], waiting: deque[int], cores: int
 ) -> Iterator[tuple[int, Outcome]]:
-    # Unlike the standard library's, these workers do not run the caller's script again.
-    from loky import BrokenProcessPool, ProcessPoolExecutor
-
-    single_threaded = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = ProcessPoolExecutor(cores, timeout=3, env=single_threaded, initializer=_ignore_interrupts)
+    pool = _pool(cores)
     running: dict[Any, int] = {}
     try:
         while waiting or running:
-            while waiting and len(running) < 2 * cores:
+            while waiting and len(running) <= cores:
                 running[pool.submit(work, *arguments(waiting[0]))] = waiting[0]
                 waiting.popleft()
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 yield running[future], future.result()
                 del running[future]
-    except BrokenProcessPool:
+    except BrokenExecutor:
         # A worker was killed, perhaps for lack of memory. One process at a time may still get through.
         for task in [*running.values(), *waiting]:
             yield task, work(*arguments(task))
     finally:
-        pool.shutdown(wait=True, kill_workers=bool(running))
-
-
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches every process of the terminal; only the parent should answer it."""
-    import signal
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+        pool.shutdown(wait=not running)
 
 
 def _on_cluster(

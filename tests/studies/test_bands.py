@@ -1,0 +1,60 @@
+import pytest
+from simple_links import assert_close, first_pair, link
+
+import biphoton as bp
+
+RANGES = {
+    "users.alice.extra_loss": {"min": "4 dB", "max": "6 dB"},
+    "users.bob.interferometer.mode_match": {"min": "97 %", "max": 1, "nominal": 0.99},
+    "users.bob.interferometer.phase": {"min": "-0.1 rad", "max": "0.2 rad", "nominal": 0},
+    "users.bob.detectors.dead_time": {"min": "9 us", "max": "11 us"},
+}
+
+
+def test_the_bands_are_the_best_and_the_worst_case():
+    result = link(first_pair(RANGES))
+    best = link(first_pair(dict(zip(RANGES, ["4 dB", 1, 0, "9 us"], strict=True))))
+    worst = link(first_pair(dict(zip(RANGES, ["6 dB", 0.97, "0.2 rad", "11 us"], strict=True))))
+    assert_close(result.secure_rate, link(first_pair()).secure_rate, 1e-9)
+    assert_close(result.bands["secure_rate"], (worst.secure_rate, best.secure_rate), 3e-4)
+    assert " to " in str(result)
+
+
+def test_a_range_may_change_the_optics():
+    result = link(first_pair({"time_bins.width": {"min": "0.4 ns", "max": "0.6 ns"}}))
+    assert_close(
+        result.bands["sifted_rate"],
+        [link(first_pair({"time_bins.width": f"{width} ns"})).sifted_rate for width in (0.4, 0.6)],
+        1e-4,
+    )
+
+
+def test_part_of_a_range_that_is_invalid_is_reported():
+    result = link(first_pair({"time_bins.width": {"min": "0.6 ns", "max": "2 ns"}}))
+    assert "leave out part of the ranges" in result.warnings[-1]
+
+
+def test_percentile_bands_are_seeded_and_follow_a_uniform_range():
+    scenario = first_pair({"users.bob.interferometer.mode_match": {"min": 0.8, "max": 1}})
+    first, again, other = (
+        link(scenario, percentiles=bp.Percentiles(25, 75, 2000, seed)).bands["visibility"] for seed in (1, 1, 2)
+    )
+    assert first == again != other
+    assert_close(
+        first,
+        [link(first_pair({"users.bob.interferometer.mode_match": match})).visibility for match in (0.85, 0.95)],
+        1e-2,
+    )
+
+
+def test_a_sweep_carries_bands_except_for_the_value_that_it_varies():
+    data = bp.sweep(first_pair(RANGES), {"users.*.extra_loss": "3, 9 dB"}).squeeze()
+    single = link(first_pair(RANGES | {"users.*.extra_loss": "9 dB"}))
+    assert_close([data.qber_low[1], data.qber_high[1]], single.bands["qber"], 2e-4)
+    assert bool((data.sifted_rate_low < data.sifted_rate).all())
+
+
+def test_percentiles_need_ranges(command):
+    assert "no ranges" in command("run", "paper-type2", "--percentiles", "5,95", expect=2)
+    with pytest.raises(bp.InputError, match="percentiles"):
+        bp.Percentiles(60, 40)

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from simple_links import assert_close, first_pair, link
+
+import biphoton as bp
+
+PAIRS = {"source.mean_pairs": "0:2"}
+
+
+def scanned(scenario, vary):
+    return bp.sweep(scenario, vary).secure_rate
+
+
+def test_the_optimum_matches_a_dense_scan_up_to_the_loss_at_which_the_key_ends():
+    scan = scanned(
+        first_pair(), {"users.*.extra_loss": "10 dB:24 dB:281", "source.mean_pairs": "1e-3:0.2:200:log"}
+    ).squeeze()
+    best = scan.max("source.mean_pairs")
+    last = int(np.flatnonzero(best > 0)[-1])
+    assert last < 280 and float((scan[last] > 0).mean()) < 0.15
+    for index in (0, last - 20, last, last + 2):
+        scenario = first_pair({"users.*.extra_loss": f"{float(best['users.*.extra_loss'][index])} dB"})
+        found = bp.optimize(scenario, PAIRS, distance=False)
+        assert float(best[index]) * (1 - 1e-3) <= found.secure_rate <= float(best[index]) * 1.05
+    assert found.secure_rate == 0 and "no setting" in found.warnings[0]
+
+
+def test_widths_and_choices_beat_a_scan_and_skip_invalid_settings(command):
+    over = ["source.mean_pairs=0.001:0.3", "time_bins.width=0.3 ns:2.5 ns", "pump.repetition_rate=110 MHz,220 MHz"]
+    found = command.json("optimize", "paper-type2", "--over", *over, "--no-distance", "-o", "best.toml")
+    vary = {
+        "source.mean_pairs": "0.005:0.1:40:log",
+        "time_bins.width": "0.5 ns:2.5 ns:6",
+        "pump.repetition_rate": "110,220 MHz",
+    }
+    assert found["secure_rate"] >= float(scanned(bp.load("paper-type2"), vary).max())
+    assert_close(link(bp.load("best.toml")).secure_rate, found["secure_rate"], 1e-9)
+    assert_close(link(bp.load("paper-type2", found["settings"])).secure_rate, found["secure_rate"], 1e-9)
+
+
+def test_detector_settings_are_chosen_as_whole_rows():
+    paths = ("users.*.detectors.dead_time", "users.*.detectors.afterpulse_probability")
+    rows = [dict(zip(paths, values, strict=True)) for values in (("1 us", 0.8), ("5 us", 0.05), ("25 us", 0.01))]
+    found = bp.optimize(first_pair(), {"source.mean_pairs": (0.001, 0.2)}, table=rows, distance=False)
+    assert [found.settings[path] for path in paths] == ["5.0 us", 0.05]
+
+
+@pytest.mark.parametrize("objective", ["sum", "min"])
+def test_a_network_is_judged_by_its_sum_or_its_weakest_link(objective):
+    network = bp.load("paper-type0")
+    scan = getattr(scanned(network, {"source.mean_pairs": "0.005:0.1:300:log"}), objective)("link")
+    assert_close(bp.optimize(network, PAIRS, objective=objective, distance=False).secure_rate, float(scan.max()), 3e-4)
+
+
+def test_the_key_ends_at_the_longest_distance():
+    found = bp.optimize(bp.load("paper-type0"), PAIRS, link="alice-bob")
+
+    def key_at(total):
+        lengths = {
+            "users.alice.fiber.length": f"{total * 27.3 / 77.7} km",
+            "users.bob.fiber.length": f"{total * 50.4 / 77.7} km",
+        }
+        return float(scanned(first_pair(lengths), {"source.mean_pairs": "1e-3:0.3:200:log"}).max())
+
+    assert key_at(0.995 * found.longest_distance_km) > 0 == key_at(1.005 * found.longest_distance_km)
+
+
+def test_a_link_without_fibre_gets_the_loss_that_it_can_take():
+    scenario = bp.load("free-space", {"users.alice.extra_loss": None})
+    added = bp.optimize(scenario).largest_added_loss_db
+    near, far = (
+        link(scenario.with_values({"users.bob.extra_loss": f"{42 + added + step} dB"})) for step in (-0.05, 0.05)
+    )
+    assert near.secure_rate > 0 == far.secure_rate
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--over", "source.mean_pairs=1:0.1"], "LOW must be below HIGH"),
+        (["--over", "source.mean_pairs=-1:1"], "must be at least 0"),
+        (["--over", "time_bins.width=2 ns:3 ns"], "no setting in the ranges is valid"),
+        (["--link", "alice-bbo"], "did you mean 'alice-bob'?"),
+    ],
+)
+def test_a_bad_search_is_refused(command, words, message):
+    assert message in command("optimize", "paper-type2", *words, expect=2)
