@@ -55,7 +55,7 @@ def to_time_modes(
 
 
 class TimeModeLink(DenseLink):
-    """The determinants that The Walrus will take, in a smaller but equal form, to find its grid and check its result."""
+    """The Walrus's determinants in a smaller but equal form, to find its grid and to check its result."""
 
     @staticmethod
     def operator(

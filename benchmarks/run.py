@@ -179,9 +179,8 @@ def slow_ways(link: float) -> Iterator[Row]:
 
 def rows(skip_peers: bool) -> Iterator[Row]:
     link = cold(LINK, 15)
-    print(
-        f"The type-0 link, exact, with nothing cached: {shown(link)}\n\n| What | Ratio | Target | Met | Detail |\n|---|---|---|---|---|"
-    )
+    print(f"The type-0 link, exact, with nothing cached: {shown(link)}\n")
+    print("| What | Ratio | Target | Met | Detail |\n|---|---|---|---|---|")
     yield from processes()
     yield from scaling(link)
     yield from sweeps(link)
@@ -206,10 +205,8 @@ def main() -> None:
     for row in rows(parser.parse_args().skip_peers):
         met = row.ratio >= row.target if row.at_least else row.ratio <= row.target
         target = f"{'≥' if row.at_least else '≤'} {row.target:g}"
-        print(
-            f"| {row.what} | {row.ratio:.{0 if row.ratio > 100 else 3}{'f' if row.ratio > 100 else 'g'}} | {target} | {'yes' if met else '**no**'} | {row.detail} |",
-            flush=True,
-        )
+        ratio = f"{row.ratio:.0f}" if row.ratio > 100 else f"{row.ratio:.2g}"
+        print(f"| {row.what} | {ratio} | {target} | {'yes' if met else '**no**'} | {row.detail} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -119,7 +119,8 @@ def test_a_later_path_overrides_a_wildcard():
 
 
 def test_the_rows_of_a_table_change_together(command, tmp_path):
-    table = "label;users.*.detectors.dead_time [µs];users.*.detectors.afterpulse_probability [%]\r\n=short;1;8,5\r\nlong;25;0,5\r\n"
+    table = "label;users.*.detectors.dead_time [µs];users.*.detectors.afterpulse_probability [%]\r\n"
+    table += "=short;1;8,5\r\nlong;25;0,5\r\n"
     (tmp_path / "rows.csv").write_bytes(table.encode("cp1252"))
     command("sweep", "paper-type2", "--table", "rows.csv", "--vary", "double_clicks=discard,random", "-o", "out.csv")
     rows = rows_of("out.csv")

@@ -26,7 +26,7 @@ _COVERED_FLOOR = 0.03
 
 
 class BuiltArm(NamedTuple):
-    """`transmission` is that of the fibre and the extra loss at the channel centre: a number or an array over points."""
+    """`transmission` is that of fibre and extra loss at the channel centre: a number, or an array over points."""
 
     arm: Arm
     transmission: Any
@@ -133,7 +133,8 @@ def check_channels_apart(arms: tuple[Arm, Arm], names: tuple[str, str]) -> None:
     """Only the channels tell the photons of a type-0/I source apart, so one photon cannot be in both."""
     low, high = intersect(*(arm.band(math.sqrt(0.5)) for arm in arms))
     if low < high:
+        overlap = format_si((high - low) / (2 * math.pi), "Hz")
         raise InputError(
-            f"users.{names[1]}.channel: overlaps users.{names[0]}.channel by {format_si((high - low) / (2 * math.pi), 'Hz')}; "
+            f"users.{names[1]}.channel: overlaps users.{names[0]}.channel by {overlap}; "
             "the channels of a link lie on opposite sides of source.wavelength"
         )

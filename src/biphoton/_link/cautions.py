@@ -42,7 +42,7 @@ def about(
         found += _about_cw(spec, link, rates)
     elif any(side.dead_times.any() or side.afterpulsing.any() for side in link.points.sides):
         departure = 100 * formula_error(rates, link.points)
-        text = "the formulas for dead time and afterpulses are off by about {:.2g} % here; biphoton events simulates them in full"
+        text = "the dead-time and afterpulse formulas are about {:.2g} % off here; biphoton events does without them"
         found.append(Caution(departure > 100 * _MODEL_ERROR, text, departure))
     return [caution for caution in found if caution.applies.any()]
 

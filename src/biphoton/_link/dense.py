@@ -1,4 +1,4 @@
-"""A slow, plainly right engine: one dense grid for the whole pulse sequence, one determinant for each vacuum probability.
+"""A slow, plainly right engine: one dense grid, and one determinant for each vacuum probability.
 
 It shares the joint amplitude, the channels and the fibres' constants with the fast engine, and none of its numerics.
 Tests and benchmarks use it. It subtracts probabilities near one, so it fails at high loss, and it needs a spectrum
@@ -26,7 +26,7 @@ Condition = tuple[int, ...]
 
 
 class Grid(NamedTuple):
-    """Frequencies whose spacing makes time periodic over `start` to `stop`, which holds all of one repetition's light."""
+    """Frequencies whose spacing makes time periodic from `start` to `stop`, which holds one repetition's light."""
 
     frequencies: tuple[np.ndarray, np.ndarray]
     start: float

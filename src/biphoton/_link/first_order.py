@@ -230,17 +230,19 @@ def joint_apart(
     floor, width = resolution.floor, windows[0].width
     clear = (light_reach(function, arm, own, floor) + own.span + width for arm, own in zip(arms, windows, strict=True))
     shifts, period = _repetitions(period, neighbours, min(clear))
-    light = time_apart(function, shear_of(arms)) + sum(own.blur(floor) for own in windows) + 1.5 * width
+    light = time_apart(function, shear_of(arms)) + sum(own.blur(floor) for own in windows) + width
     apart = np.abs(first[:, None] - second)
     plus, minus = joint_limits(function, arms, windows, floor)
-    widest = min(float(apart.max()), light)
-    span = function.quadrature_span(light, widest, width)
+    span = function.quadrature_span(light, min(float(apart.max()), light), width)
 
     def count(cutoff: float) -> float:
         return (min(plus, 2 * cutoff) * period / (2 * math.pi) + 1) * function.node_count(min(minus, cutoff), span)
 
     budget = len(shifts) * resolution.budget / function.work_per_point
     cutoff = _cutoff(count, minus + plus / 2, budget, width, resolution.level)
+    if math.isfinite(cutoff):
+        light += width / 2  # softened edges reach further
+        span = function.quadrature_span(light, min(float(apart.max()), light), width)
     harmonics, weights = _harmonics(min(plus, 2 * cutoff), period)
     column = harmonics[:, None]
     for (lag_a, jitters_a), (lag_b, jitters_b) in product(_groups(windows[0]).items(), _groups(windows[1]).items()):

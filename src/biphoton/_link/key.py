@@ -11,7 +11,7 @@ _REVEALED = np.geomspace(1e-7, 0.7, 64)
 
 
 class SecureKey(NamedTuple):
-    """`margin` is about the secret share of a key bit, not cut at zero, so that a search can tell how far away key is."""
+    """`margin` is about the secret share of a key bit, not cut at zero: it tells a search how far key is."""
 
     rate: np.ndarray
     length: np.ndarray

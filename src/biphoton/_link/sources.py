@@ -104,7 +104,7 @@ def _phase_matching(
         curve, covered, pump_walk_off = _crystal(spectrum, own.process, own.wavelength)
     if pump is not None and pump_walk_off * np.ptp(pump.band(math.sqrt(0.5))) > 0.3:
         warnings.append(
-            f"the pump walks off by {format_si(pump_walk_off, 's')} in the crystal, which is not small against the pulse; "
+            f"the pump walks off by {format_si(pump_walk_off, 's')} in the crystal, not little against the pulse; "
             "the crystal model leaves that out, so give a source.joint_amplitude instead"
         )
     return curve, covered

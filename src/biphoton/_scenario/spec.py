@@ -195,8 +195,8 @@ class Spec(Table):
             raise KeyFault("time_bins.width", f"{rule}; {got}")
         gap = min(period, gap_between_repetitions(period, self.delay, 2))
         if gap < slack:
-            rule = f"at this pump.repetition_rate, bins of different repetitions overlap unless it is at most {format_si(gap, 's')}"
-            raise KeyFault("time_bins.width", f"{rule}; {got}")
+            rule = f"bins of different repetitions overlap unless it is at most {format_si(gap, 's')}"
+            raise KeyFault("time_bins.width", f"at this pump.repetition_rate, {rule}; {got}")
 
 
 def gap_between_repetitions(period: float, delay: float, slots: int) -> float:

@@ -118,7 +118,7 @@ def table_axis(scenario: Scenario, table: str | os.PathLike[str] | Sequence[Mapp
             continue
         if not is_path(name):
             raise InputError(
-                f"{table}: each column must be a path such as users.*.detectors.dead_time [us], or a label; got {header!r}"
+                f"{table}: a column must be a path, like users.*.extra_loss [dB], or a label; got {header!r}"
             )
         if None in cells:
             raise InputError(f"{table}, line {found.lines[cells.index(None)]}: the cell of {name} is empty")

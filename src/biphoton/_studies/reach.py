@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from biphoton._scenario import paths
@@ -28,7 +29,7 @@ def _overlaps(search: Search, stretched: dict[str, Any]) -> bool:
 
 
 def longest_distance(search: Search, users: tuple[str, str], best: Found) -> float | None:
-    """Both users' fibre in km, all spans growing in proportion. None without a fibre, without key, or without an end."""
+    """Both users' fibre in km, all spans growing in proportion. None if the key never begins or ends."""
     lengths = _fibres(search.scenario, users)
     if not lengths or _overlaps(search, lengths):
         return None
@@ -61,11 +62,13 @@ def _end(search: Search, stretch: Stretch, best: Found, start: float, limit: flo
     search = replace(search, margin_only=True)
     light = {span.path for span in search.spans if span.light}
     settings, end = best.settings, None
+
+    def margin(held: dict[str, Any], amount: float) -> float:
+        return search.zoom(held | stretch(amount), 3e-3).score
+
     for _ in range(4):
         held = {path: value for path, value in settings.items() if path not in light}
-        found = _last_key(
-            lambda amount, held=held: search.zoom(held | stretch(amount), 3e-3).score, end or 0.0, start, limit
-        )  # type: ignore[misc]
+        found = _last_key(partial(margin, held), end or 0.0, start, limit)
         if found == limit:
             return None
         improved, end = found is not None and found > 1.005 * (end or 0), found or end

@@ -7,6 +7,7 @@ keys are cheap in bulk and get zooming grids; each step in the others, which cha
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -122,10 +123,7 @@ class Search:
         promising = [
             int(choice) for choice in np.argsort(-tops)[:4] if tops.max() <= 0 or tops[choice] > 0.5 * tops.max()
         ]
-        climbed = [
-            _compass(lambda position, choice=choice: at(choice, position), points[survey[:, choice].argmax()], spacing)
-            for choice in promising
-        ]  # type: ignore[misc]
+        climbed = [_compass(partial(at, own), points[survey[:, own].argmax()], spacing) for own in promising]
         winner = max(climbed, key=lambda found: found.score)
         light = {span.path for span in self.spans if span.light}
         return self.zoom({path: value for path, value in winner.settings.items() if path not in light}, 1e-4)

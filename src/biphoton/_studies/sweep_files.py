@@ -101,7 +101,8 @@ class Swept:
             for start in range(0, len(numbers), _ROWS_AT_ONCE):
                 part = slice(start, start + _ROWS_AT_ONCE)
                 file.writelines(
-                    f"{lead},{(layout % tuple(row)).replace('nan', '')},{warning and _cell(warning)},{fault and _cell(fault)},{SWEEP_FORMAT}\n"
+                    f"{lead},{(layout % tuple(row)).replace('nan', '')},"
+                    f"{warning and _cell(warning)},{fault and _cell(fault)},{SWEEP_FORMAT}\n"
                     for row, warning, fault, lead in zip(
                         numbers[part].tolist(), warnings[part], faults[part], leads, strict=False
                     )

@@ -1,4 +1,4 @@
-"""ln det(1 + X) to relative precision, however small X is."""
+"""ln det(1 + X) to eight digits or more, however small X is."""
 
 import numpy as np
 

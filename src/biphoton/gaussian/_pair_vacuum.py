@@ -25,7 +25,8 @@ def beyond_linear(
 ) -> VacuumLogs:
     """What L_A, L_B and C hold beyond Tr An, Tr Bn and Tr mAmBᵀ, summed with weights over independent sets of modes.
 
-    The operators are Hermitian, [choice, set, mode, mode]; n and m are [set, mode]. `joint_order` cuts C's trace series.
+    The operators are Hermitian, [choice, set, mode, mode]; n and m are [set, mode].
+    `joint_order` cuts C's trace series.
     """
     if n.shape[-1] == 2:
         return _beyond_linear_two_modes(first, second, n, m, weights)

@@ -1,0 +1,47 @@
+"""The public names, arguments and flags, one to a line. Run this file to print them."""
+
+import argparse
+import dataclasses
+import importlib
+import inspect
+
+import biphoton
+import biphoton.gaussian
+from biphoton._cli.main import COMMANDS
+
+
+def arguments(name, function):
+    for place, own in enumerate(inspect.signature(function).parameters.values()):
+        where = "keyword" if own.kind is own.KEYWORD_ONLY else place
+        default = "" if own.default is own.empty else f" = {own.default!r}"
+        yield f"{name}({own.name}{default}) at {where}"
+
+
+def members(name, kind):
+    fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    for member in sorted({*fields, *vars(kind)}):
+        if not member.startswith("_"):
+            yield f"{name}.{member}"
+            if inspect.isroutine(getattr(kind, member, None)):
+                yield from arguments(f"{name}.{member}", getattr(kind, member))
+    if name.endswith(("Scenario", "Percentiles", "JointAmplitude", "Detector")):
+        yield from arguments(name, kind)
+
+
+def surface():
+    for module in (biphoton, biphoton.gaussian):
+        for short in module.__all__:
+            name, thing = f"{module.__name__}.{short}", getattr(module, short)
+            yield name
+            if callable(thing):
+                yield from (members if inspect.isclass(thing) else arguments)(name, thing)
+    for command in COMMANDS:
+        parser = argparse.ArgumentParser(add_help=False)
+        importlib.import_module(f"biphoton._cli.{command.replace('-', '_')}").add_arguments(parser)
+        yield from (
+            f"{command} {flag}" for action in parser._actions for flag in action.option_strings or [action.dest]
+        )
+
+
+if __name__ == "__main__":
+    print(*surface(), sep="\n")
