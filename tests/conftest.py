@@ -1,8 +1,13 @@
 import json
+import os
 
 import pytest
 
 from biphoton._cli.main import main
+
+# Set before NumPy loads: parallel test workers and BLAS threads would fight over the cores.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
 
 
 class Command:

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_links import random_link
-from simple_links import assert_close, first_pair, headline, ideal, link, table_error
+from simple_links import assert_close, continuous, first_pair, headline, ideal, link, polarized, table_error
 
 import biphoton as bp
 
@@ -107,6 +107,12 @@ def test_a_missed_tolerance_is_reported():
 
 
 def test_the_cw_model_warns_when_windows_fill_up():
-    assert not bp.simulate(bp.load("metro-cw")).links[0].warnings
+    assert not bp.simulate(bp.load("metro-cw", {"source.pair_rate": "10 MHz"})).links[0].warnings
     crowded = bp.simulate(bp.load("metro-cw", {"source.pair_rate": "3 GHz"})).links[0]
     assert ["per coincidence window" in crowded.warnings[0], "pairs per mode" in crowded.warnings[1]] == [True, True]
+
+
+@pytest.mark.parametrize("build", [ideal, polarized, continuous])
+def test_efficient_busy_detectors_get_a_warning_about_their_shared_dead_time(build):
+    (warning,) = link(build({"users.*.detectors.dead_time": "10 us"})).warnings
+    assert "dead-time" in warning and not link(build({"users.*.detectors.dead_time": "10 ns"})).warnings

@@ -53,7 +53,7 @@ def _text(fit: SpectrumFit) -> str:
     ]
     return "\n".join(
         [
-            f"{fit.trace.name}: {fit.x.size} points, residuals {100 * fit.residual:.2g} % of the peak (rms)",
+            f"{fit._trace.name}: {fit.x.size} points, residuals {100 * fit.residual:.2g} % of the peak (rms)",
             *(f"  {name:17}{_rounded(found.times(factor), unit)}" for name, found, factor, unit in rows if found),
             *(["  (--length adds δk′, δk″ and Δk₀)"] if fit.delta_k_0 is None else []),
             "",

@@ -5,20 +5,9 @@ from functools import partial
 from typing import Any
 
 from biphoton._events.results import EventResult, SiftedLink
-from biphoton._report.text import aligned, html_table, percent, printable, rate
+from biphoton._report.link_table import RESULT_ROWS
+from biphoton._report.text import aligned, html_table, printable, rate
 from biphoton._units import format_si
-
-_bits = partial(rate, unit="bit/s")
-_ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "sifted_rate": ("sifted rate", _bits),
-    "secure_rate": ("secure rate", _bits),
-    "key_length": ("key per block", "{:.0f} bit".format),
-    "qber": ("QBER", percent),
-    "qber_time": ("  time basis", percent),
-    "qber_phase": ("  phase basis", percent),
-    "coincidence_rate": ("coincidences", rate),
-    "double_click_rate": ("double clicks", rate),
-}
 
 
 def _with_error(shown: Callable[[Any], str], value: float | None, error: float | None) -> str:
@@ -27,8 +16,8 @@ def _with_error(shown: Callable[[Any], str], value: float | None, error: float |
 
 def _rows(link: SiftedLink) -> list[list[str]]:
     rows = [["sifted bits", f"{link.sifted_bits} in {format_si(link.duration, 's')}"]]
-    for name, (label, shown) in _ROWS.items():
-        if name != "key_length" or link.key_length is not None:
+    for name, (label, shown) in RESULT_ROWS.items():
+        if hasattr(link, name) and (name != "key_length" or link.key_length is not None):
             rows.append([label, _with_error(shown, getattr(link, name), link.errors.get(name))])
     if link.singles_rates and link.offsets:
         for user, singles, errors, offsets in zip(

@@ -93,6 +93,8 @@ def decompose(samples: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray
     """Rows of functions of each axis, their singular values, and the pairs of terms whose product counts."""
     left, values, right = np.linalg.svd(samples, full_matrices=False)
     kept = np.outer(values, values) >= 0.1 * floor * values[0] ** 2
+    # A term's product with itself adds to the probability in full; that of two different terms mostly cancels.
+    kept |= np.diag(values**2 >= 0.003 * floor * values[0] ** 2)
     rank = int(kept[0].sum())
     first, second = np.nonzero(kept)
     return left[:, :rank].T, values[:rank], right[:rank], (first, second)

@@ -34,7 +34,7 @@ class Banded(ABC):
         """An even spacing in k₋ repeats the light in t_A − t_B; the copies must miss windows this far apart."""
         return light + apart
 
-    def node_count(self, limit: float, span: float) -> float:
+    def node_count(self, limit: float, span: float, shear: Shear) -> float:
         return limit * span / math.pi + 1
 
     def delay_nodes(self) -> tuple[np.ndarray, np.ndarray]:

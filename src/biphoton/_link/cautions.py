@@ -40,9 +40,10 @@ def about(
         found.append(Caution(coherence > _MODEL_ERROR / 10, text, coherence))
     if spec.continuous:
         found += _about_cw(spec, link, rates)
-    elif any(side.dead_times.any() or side.afterpulsing.any() for side in link.points.sides):
+    if any(side.dead_times.any() or side.afterpulsing.any() for side in link.points.sides):
         departure = 100 * formula_error(rates, link.points)
-        text = "the dead-time and afterpulse formulas are about {:.2g} % off here; biphoton events does without them"
+        text = "the dead-time and afterpulse formulas are about {:.2g} % off here"
+        text += "; biphoton events does without them" if spec.delay else ""
         found.append(Caution(departure > 100 * _MODEL_ERROR, text, departure))
     return [caution for caution in found if caution.applies.any()]
 

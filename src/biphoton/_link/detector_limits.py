@@ -60,8 +60,8 @@ def _pulsing(side: Side, events: np.ndarray, period: np.ndarray) -> np.ndarray:
     return gain - (foreign * (dead > delay)).mean(axis=1)
 
 
-def _shared_dead_time(rates: Rates, points: Points, joint_rates: np.ndarray, period: np.ndarray) -> np.ndarray:
-    """Pairs make two detectors dead together, so all four are live more often than the product says.
+def _dead_time_gains(rates: Rates, points: Points, joint_rates: np.ndarray, period: np.ndarray) -> np.ndarray:
+    """Pairs make two detectors dead together, so both are live more often than the product says.
 
     At a rate c of shared events, two detectors gain cτ/(1 + r̄τ − cτ): right to first order in c and in the mean
     load r̄τ, and exact where all events are shared.
@@ -70,7 +70,11 @@ def _shared_dead_time(rates: Rates, points: Points, joint_rates: np.ndarray, per
     true_pairs = np.maximum(joint_rates - first[:, :, None] * second[:, None] * period[:, :, None], 0)
     dead = np.minimum(points.first.dead_times[:, :, None], points.second.dead_times[:, None])
     load = dead * (rates.first_events[:, :, None] + rates.second_events[:, None]) / 2
-    return np.prod(1 + true_pairs * dead / (1 + np.maximum(load - true_pairs * dead, 0)), axis=(1, 2)) - 1
+    return true_pairs * dead / (1 + np.maximum(load - true_pairs * dead, 0))
+
+
+def _shared_dead_time(rates: Rates, points: Points, joint_rates: np.ndarray, period: np.ndarray) -> np.ndarray:
+    return np.prod(1 + _dead_time_gains(rates, points, joint_rates, period), axis=(1, 2)) - 1
 
 
 def departures(rates: Rates, points: Points, decay: float = ASSUMED_AFTERPULSE_DECAY) -> Departures:
@@ -101,9 +105,28 @@ def departures(rates: Rates, points: Points, decay: float = ASSUMED_AFTERPULSE_D
     return Departures(np.where(period[:, 0] > 0, sifted - missing_bits, 0.0), qber)
 
 
+def _shared_between_analyzers(rates: Rates, points: Points) -> np.ndarray:
+    """The shared dead time alone, from the coincidences of each pair of detectors."""
+    lives = rates.first_live, rates.second_live
+    first, second = (
+        np.eye(live.shape[1])[list(side.receiver.detector_of_cell)]
+        for side, live in zip(points.sides, lives, strict=True)
+    )
+    by_detector = first.T @ rates.coincidences @ second
+    if np.isnan(rates.double_clicks[0]):
+        # A cw coincidence needs only its own two detectors live.
+        joint_rates = by_detector / (lives[0][:, :, None] * lives[1][:, None])
+        window = np.full((1, 1), points.first.receiver.windows.width)
+        gains = _dead_time_gains(rates, points, joint_rates, window)
+        return _over(np.sum(gains * by_detector, axis=(1, 2)), by_detector.sum(axis=(1, 2)))
+    all_live = lives[0].prod(axis=1) * lives[1].prod(axis=1)
+    period = _over(all_live * by_detector.sum(axis=(1, 2)), rates.coincidence_rate)[:, None]
+    return _shared_dead_time(rates, points, _over(by_detector, period[:, :, None]), period)
+
+
 def formula_error(rates: Rates, points: Points) -> np.ndarray:
-    """The larger of the relative departures in sifted rate and QBER. Zero for links that events cannot check."""
+    """The larger of the relative departures in sifted rate and QBER; with polarisation, that of the sifted rate."""
     if rates.coincidences.shape[1] != _TIME_BIN_CELLS:
-        return np.zeros(len(rates.sifted))
+        return _shared_between_analyzers(rates, points)
     sifted, qber = departures(rates, points)
     return np.maximum(np.abs(sifted), np.abs(qber))

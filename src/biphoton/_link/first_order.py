@@ -236,7 +236,9 @@ def joint_apart(
     span = function.quadrature_span(light, min(float(apart.max()), light), width)
 
     def count(cutoff: float) -> float:
-        return (min(plus, 2 * cutoff) * period / (2 * math.pi) + 1) * function.node_count(min(minus, cutoff), span)
+        return (min(plus, 2 * cutoff) * period / (2 * math.pi) + 1) * function.node_count(
+            min(minus, cutoff), span, shear_of(arms)
+        )
 
     budget = len(shifts) * resolution.budget / function.work_per_point
     cutoff = _cutoff(count, minus + plus / 2, budget, width, resolution.level)
@@ -308,7 +310,9 @@ def stationary(
     span = function.quadrature_span(light, abs(centre) + np.abs(first[:, None] - second).max(), width)
     _, limit = joint_limits(function, arms, windows, floor)
     budget = resolution.budget / (20 * function.work_per_point)
-    cutoff = _cutoff(lambda k: function.node_count(min(k, limit), span), limit, budget, width, resolution.level)
+    cutoff = _cutoff(
+        lambda k: function.node_count(min(k, limit), span, shear_of(arms)), limit, budget, width, resolution.level
+    )
     for (lag_a, jitters_a), (lag_b, jitters_b) in product(_groups(windows[0]).items(), _groups(windows[1]).items()):
         nodes, values = function.sample(np.zeros(1), min(limit, cutoff), span, shear_of(arms, (lag_a, lag_b)))
         values = values * _softening(nodes, cutoff) / (2 * np.pi)

@@ -7,7 +7,7 @@ import numpy as np
 
 from biphoton._errors import InputError
 from biphoton._link import optics
-from biphoton._link.first_order import TooLarge
+from biphoton._link.first_order import Resolution, TooLarge
 from biphoton._link.geometry import Geometry
 from biphoton._link.methods import Method
 from biphoton._link.modal_cells import MAX_MODES
@@ -92,6 +92,11 @@ def _keep_better(best: Solved | None, found: Solved, rows: np.ndarray) -> Solved
     return Solved(Rates(*parts[:-2]), parts[-2], parts[-1])
 
 
+def _unseen(level: int) -> float:
+    """Two rungs may leave out the same faint terms, which their difference then cannot show."""
+    return 0.05 * Resolution(level).floor + _ROUNDING
+
+
 def _settled(geometry: Geometry, points: Points, method: Method, level: int) -> float | None:
     """The first order's error, if it is already so small that only the cells need refining."""
     if method.first_order_only or geometry.source.joint.reaches(0.1)[0] == math.inf:
@@ -126,7 +131,7 @@ def _climb(
         except TooLarge:
             break
         change = np.full(len(rows), _UNKNOWN) if coarse is None else 2 * _change(fine.rates, coarse.rates)
-        error = np.where(fine.too_bright & (not local), 0.0, change + fine.error + (settled or 0) + _ROUNDING)
+        error = np.where(fine.too_bright & (not local), 0.0, change + fine.error + (settled or 0) + _unseen(level))
         best = _keep_better(best, fine._replace(error=error), rows)
         if hasty:
             stuck = fine.error > tolerance * (3 if step == 0 else 1)

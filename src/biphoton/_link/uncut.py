@@ -35,8 +35,9 @@ class Uncut:
         """Gauss's rule makes no copies of the light, however long its tails; it need only follow the windows."""
         return apart + width + self._sinc.walk_off
 
-    def node_count(self, limit: float, span: float) -> float:
-        return 1.1 * limit * span + 24
+    def node_count(self, limit: float, span: float, shear: Shear) -> float:
+        reach = min(limit, self._sinc.walk_off / abs(shear.total)) if shear.total else limit
+        return 1.1 * reach * span + 50
 
     def _crystal(self, shift: np.ndarray, delay: np.ndarray) -> np.ndarray:
         return self._sinc.ambiguity(shift, delay) * np.exp(1j * self._sinc.centre * delay)

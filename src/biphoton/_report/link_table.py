@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from biphoton._link.results import LinkResult
 
 _bits = partial(rate, unit="bit/s")
-_ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
+RESULT_ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "sifted_rate": ("sifted rate", _bits),
     "secure_rate": ("secure rate", _bits),
     "key_length": ("key per block", "{:.0f} bit".format),
@@ -27,7 +27,7 @@ _ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
 
 def rows_of(link: "LinkResult") -> list[list[str]]:
     present, rows = link.to_dict(), []
-    for name, (label, shown) in _ROWS.items():
+    for name, (label, shown) in RESULT_ROWS.items():
         if name in present and (present[name] is not None or name.startswith("qber")):
             band = [f"({shown(link.bands[name][0])} to {shown(link.bands[name][1])})"] if name in link.bands else []
             rows.append([label, "  ".join([shown(present[name]), *band])])

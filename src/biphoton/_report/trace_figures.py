@@ -46,23 +46,23 @@ def fit_figure(fit: "SpectrumFit") -> Figure:
     """Data and fit on a linear scale, again on a logarithmic one for the side lobes, and the residuals."""
     figure = Figure(figsize=(7.5, 7.5), layout="constrained")
     linear, lobes, residuals = figure.subplots(3, sharex=True, height_ratios=(3, 2.2, 1.3))
-    x, unit = fit.trace.x_scale.from_si(fit.x), fit.trace.y_scale.scale
+    x, unit = fit._trace.x_scale.from_si(fit.x), fit._trace.y_scale.scale
     y, model = fit.y / unit, fit.model / unit
     height = model.max() - fit.background.value
     for axes, base, scale in ((linear, 0.0, 1.0), (lobes, fit.background.value, height)):
         axes.plot(x, (y - base) / scale, ".", markersize=3, color="C0", label="data")
         axes.plot(x, (model - base) / scale, color="C1", label="fit")
         axes.grid(alpha=0.3)
-    linear.set_title(Path(fit.trace.name).name, parse_math=False)
-    logarithmic = fit.trace.y_scale.decades_per_unit
-    linear.set_ylabel(f"{fit.trace.y_unit}, made linear" if logarithmic else fit.trace.y_unit, parse_math=False)
+    linear.set_title(Path(fit._trace.name).name, parse_math=False)
+    logarithmic = fit._trace.y_scale.decades_per_unit
+    linear.set_ylabel(f"{fit._trace.y_unit}, made linear" if logarithmic else fit._trace.y_unit, parse_math=False)
     linear.legend()
     lobes.set_yscale("log", nonpositive="mask")
     lobes.set(ylim=(float(np.clip(fit.residual / 10, 1e-5, 1e-2)), 2), ylabel="above background / peak")
     residuals.plot(x, 100 * (y - model) / height, ".", markersize=3)
     residuals.axhline(0, color="C1")
     residuals.set_ylabel("residual (% of peak)")
-    _label_axis(residuals, fit.trace)
+    _label_axis(residuals, fit._trace)
     return figure
 
 

@@ -59,7 +59,7 @@ class SpectrumFit:
     """All in SI; `scale` and `background` are in the file's linear unit. The three δk need the crystal's length.
 
     `offset` is that of the signal photon from the frequency of `wavelength`. `x`, `y` and `model` are the fitted
-    points, on the axis of `trace`.
+    points, with x in Hz.
     """
 
     walk_off: Estimate
@@ -74,7 +74,7 @@ class SpectrumFit:
     wavelength: float
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    trace: Trace = field(repr=False)
+    _trace: Trace = field(repr=False)
     x: Floats = field(repr=False)
     y: Floats = field(repr=False)
     model: Floats = field(repr=False)
@@ -187,7 +187,7 @@ def fit_spectrum(
         wavelength=degenerate,
         notes=(*notes, SIGN_NOTE),
         warnings=tuple(_warnings(solution, (y - base) / height, stretch is not None, mirror)),
-        trace=trace,
+        _trace=trace,
         x=x,
         y=y,
         model=base + height * solution.model,
