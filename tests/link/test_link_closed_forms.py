@@ -123,3 +123,17 @@ def test_a_sech_pulse_fills_its_gate_as_tanh():
         {**FAINT, "pump.pulse.shape": "sech2", "time_bins.width": "100 ps", "source.spectrum.fwhm": "50 THz"}
     )
     assert_close(link(scenario).coincidence_rate, 50e6 * 1e-9 * np.tanh(np.arccosh(np.sqrt(2))), 2e-4)
+
+
+@pytest.mark.parametrize("pairs", [0.002, 0.5])
+def test_photons_of_one_mode_bunch_into_double_clicks_at_any_loss(pairs):
+    lossy = {
+        "source.spectrum": ONE_MODE,
+        "source.mean_pairs": pairs,
+        "users.alice.extra_loss": "30 dB",
+        "users.bob.extra_loss": "70 dB",
+    }
+    # Only the HH process runs, and Alice's analyzer splits its light evenly between her two detectors.
+    settings = {"source.polarization.imbalance": 1, "users.alice.analyzer.basis_probability": 0}
+    both_moment = 4 * pairs**2 + 6 * pairs**3  # ⟨n(n − 1)·n⟩ of a thermal mode
+    assert_close(link(polarized(lossy | settings)).double_click_rate, 50e6 * both_moment * 1e-3**2 / 4 * 1e-7, 1e-2)

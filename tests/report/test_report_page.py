@@ -50,7 +50,7 @@ def report(scenario, folder, *words):
 @pytest.fixture(scope="module")
 def hostile(tmp_path_factory):
     values = biphoton.load("paper-type0", {"users.bob.extra_loss": {"min": "4 dB", "max": "6 dB"}}).to_dict()
-    values |= {"users": {"*": values["users"]["alice"], HOSTILE: values["users"]["bob"]}, "links": []}
+    values |= {"users": {"a*": values["users"]["alice"], HOSTILE: values["users"]["bob"]}, "links": []}
     scenario, folder = biphoton.Scenario(values), tmp_path_factory.mktemp("hostile")
     return scenario, folder, report(scenario, folder)
 

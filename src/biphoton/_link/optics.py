@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from biphoton._link import first_order
+from biphoton._link.bunching import Bunching, bunching_tables
 from biphoton._link.characteristic import Characteristic, characteristic, schmidt_number
 from biphoton._link.first_order import Resolution, Tables
 from biphoton._link.gain import amplitude_scale
@@ -157,6 +158,15 @@ def cells(geometry: Geometry, local: bool, level: int) -> Cells:
 @lru_cache(maxsize=64)
 def moments(geometry: Geometry, local: bool, level: int, terms: int) -> Moments:
     return cells(geometry, local, level).moments(terms)
+
+
+@lru_cache(maxsize=64)
+def bunching(geometry: Geometry, local: bool, level: int) -> tuple[Bunching, Bunching]:
+    blocks, probes = (
+        cells(geometry, local, level).blocks(),
+        (len(geometry.windows[0].probes), len(geometry.windows[1].probes)),
+    )
+    return bunching_tables(blocks, 0, probes), bunching_tables(blocks, 1, probes)
 
 
 @lru_cache(maxsize=64)

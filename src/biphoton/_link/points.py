@@ -1,6 +1,7 @@
 """A link's geometry with the light parameters of one point or of many."""
 
 from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,6 +27,12 @@ class Side:
     dark_rates: np.ndarray  # [point, detector], background light included
     dead_times: np.ndarray
     afterpulsing: np.ndarray
+
+    @cached_property
+    def conditions(self) -> np.ndarray:
+        """The weights [point, condition, z, z′, probe] of the cells that each vacuum condition wants dark."""
+        weights, members = self.receiver.weights, self.receiver.outcomes.members
+        return (members @ weights.reshape(*weights.shape[:2], -1)).reshape(len(weights), len(members), 2, 2, -1)
 
 
 @dataclass(frozen=True)

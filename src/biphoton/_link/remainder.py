@@ -83,7 +83,7 @@ def remainder(
     cells: Cells, points: Points, squeezing: np.ndarray, method: Method, joint_order: int | None, nodes: int
 ) -> VacuumLogs:
     """`squeezing` [point, z] is that of the strongest mode; `nodes` is the number an axis for interpolation."""
-    weights = [side.receiver.weights for side in points.sides]
+    weights = [side.conditions for side in points.sides]
     columns = np.broadcast_arrays(squeezing.max(axis=1) ** 2, points.first.transmission, points.second.transmission)
     total = max(len(columns[0]), *(len(own) for own in weights))
     axes = np.broadcast_to(np.stack(columns, axis=1), (total, 3))
@@ -93,11 +93,10 @@ def remainder(
     _, leaders, groups = np.unique(
         np.broadcast_to(marks[0] + np.pi * marks[1] + np.e * marks[2], total), return_index=True, return_inverse=True
     )
-    members = [side.receiver.outcomes.members for side in points.sides]
-    table = np.empty((total, len(members[0]) + 1, len(members[1]) + 1))
+    table = np.empty((total, weights[0].shape[1] + 1, weights[1].shape[1] + 1))
     for group, leader in enumerate(leaders):
         rows, share = np.flatnonzero(groups == group), shares[leader % len(shares)]
-        conditions = [np.tensordot(dark, own[leader % len(own)], 1) for dark, own in zip(members, weights, strict=True)]
+        conditions = [own[leader % len(own)] for own in weights]
         receivers = _Receivers(cells, conditions, method, joint_order)
         values = _interpolated(receivers, share, axes[rows], nodes) if len(rows) > 1 else None
         if values is None:

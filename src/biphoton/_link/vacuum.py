@@ -2,7 +2,7 @@
 
 ln P is split in three. The first order in the pair number comes from `first_order`, without any approximation.
 The terms that are still linear in each user's windows are a power series in the gain, whose coefficients the cells
-give once. The rest, which is smaller again by the efficiencies, is in `remainder`.
+give once. The rest, which is smaller again by the efficiencies, is in `bunching` and `remainder`.
 """
 
 import math
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from biphoton._link import gain, optics
+from biphoton._link.bunching import bunching
 from biphoton._link.first_order import Tables, TooLarge
 from biphoton._link.geometry import Geometry
 from biphoton._link.local_cells import LocalCells, Moments
@@ -19,6 +20,9 @@ from biphoton._link.points import Points
 from biphoton._link.remainder import remainder
 from biphoton._spectra.joint import Product
 from biphoton.gaussian._pair_vacuum import VacuumLogs
+
+# Up to this many photons in a mode, the leading part of the remainder also gives the double clicks within a per cent.
+_FAINT = 0.005
 
 
 class Rung(NamedTuple):
@@ -48,10 +52,7 @@ def _linear(
     """Tr An, Tr Bn, Tr mAmBᵀ and the photon counts, from the terms n[point, z, p] and mm[point, z, z′, p, q]."""
     own, photons, conditions = [], [], []
     for side, singles, totals in zip(points.sides, moments.singles, moments.totals, strict=True):
-        weights, members = side.receiver.weights, side.receiver.outcomes.members
-        conditions.append(
-            (members @ weights.reshape(*weights.shape[:2], -1)).reshape(len(weights), len(members), 2, 2, -1)
-        )
+        conditions.append(side.conditions)
         scaled = (n * side.transmission[:, None, None]).reshape(-1, n[0].size)
         diagonal = conditions[-1][:, :, (0, 1), (0, 1)]
         own.append(_contract((diagonal @ singles.T).real, scaled))
@@ -204,20 +205,35 @@ def vacuum(geometry: Geometry, points: Points, method: Method, rung: Rung) -> Va
     first, second = (side.transmission * side.receiver.peak * peak for side, peak in peaks)
     if rung.local:
         bias = bias + occupation * _local_bias(geometry, rung, tables, points, first + second)
-    # The remainder changes the results by less than `size`, and its terms with two pairs at both users by less
-    # than `twofold`. A lossy link can do without them.
+    rest, left_out = _beyond_linear(geometry, rung, points, method, squeezing, (first, second))
+    logs = VacuumLogs(*(part + more for part, more in zip(logs, rest, strict=True)))
+    return Vacuum(logs, photons, bias + left_out, too_bright)
+
+
+def _beyond_linear(
+    geometry: Geometry,
+    rung: Rung,
+    points: Points,
+    method: Method,
+    squeezing: np.ndarray,
+    efficiencies: tuple[np.ndarray, np.ndarray],
+) -> tuple[VacuumLogs, np.ndarray]:
+    """The remainder in the cheapest form that will do, and a bound on the relative effect of what that leaves out."""
+    (first, second), occupation = efficiencies, np.sinh(squeezing.max(axis=1)) ** 2
     # Efficient detectors expose most multi-pair events as double clicks, and what is left of the QBER is sensitive.
     weight = occupation * (1 + occupation) / np.maximum((1 - np.minimum(first, 1)) * (1 - np.minimum(second, 1)), 1e-4)
-    size, twofold = 1.2 * (first + second) * weight, 2 * first * second * weight
-    affordable = rung.local and len(logs.joint) == 1
-    if (size + bias).max() < (0.05 if affordable else 0.85) * method.tolerance:
-        return Vacuum(logs, photons, bias + size, too_bright)
-    joint_order = next((order for order in (1, 2) if twofold.max() ** order < 0.05 * method.tolerance), None)
-    if joint_order is not None and not rung.local:
-        bias = bias + twofold**joint_order
+    two_at_both = 2 * first * second * weight
+    beyond_bunching = two_at_both + 4 * (first + second) * weight * occupation
+    if occupation.max() < _FAINT and beyond_bunching.max() < 0.3 * method.tolerance:
+        weights, transmissions = (
+            [side.conditions for side in points.sides],
+            [side.transmission for side in points.sides],
+        )
+        tables = optics.bunching(geometry, rung.local, rung.cell_level)
+        return bunching(tables, weights, transmissions, squeezing), beyond_bunching
+    orders = () if rung.local else (1, 2)
+    joint_order = next((order for order in orders if two_at_both.max() ** order < 0.05 * method.tolerance), None)
     load = float(((first + second + 0.5) * occupation).max())
     nodes = 2 + rung.cell_level + (load > 0.01) + (load > 0.1) * (1 + rung.cell_level)
-    rest = remainder(
-        optics.cells(geometry, rung.local, rung.cell_level), points, squeezing, method, joint_order, int(nodes)
-    )
-    return Vacuum(VacuumLogs(*(part + more for part, more in zip(logs, rest, strict=True))), photons, bias, too_bright)
+    rest = remainder(optics.cells(geometry, rung.local, rung.cell_level), points, squeezing, method, joint_order, nodes)
+    return rest, np.zeros(1) if joint_order is None else two_at_both**joint_order

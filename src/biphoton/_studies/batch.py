@@ -105,7 +105,8 @@ def split_by_optics(scenario: Scenario, settings: Settings, count: int, share: f
     order = np.lexsort((receivers, optics))
     for group in np.split(order, np.flatnonzero(np.diff(optics[order])) + 1):
         distinct = np.count_nonzero(np.diff(receivers[group])) + 1
-        parts = math.ceil(max(len(group) / _MOST_POINTS, distinct / _MOST_RECEIVERS) / share)
+        most = _MOST_POINTS if distinct == 1 else _MOST_POINTS // 6  # each point then holds its own weights
+        parts = math.ceil(max(len(group) / most, distinct / _MOST_RECEIVERS) / share)
         yield from np.array_split(group, min(parts, len(group)))
 
 
