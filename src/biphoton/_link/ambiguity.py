@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from biphoton._link.limits import TooLarge
 from biphoton._spectra.curves import Interval
 
 # An ambiguity function falls to the square of the floor at about this multiple of the amplitude's reach.
 _DELAY_PER_REACH = 1.7
 _BLOCK = 30_000
+_MAX_ENTRIES = 15_000_000
 Pairs = tuple[np.ndarray, np.ndarray]
 
 
@@ -52,6 +54,8 @@ class Factor:
 
     def ambiguity(self, pairs: Pairs, shifts: np.ndarray, own: np.ndarray, other: np.ndarray) -> np.ndarray:
         """A(shifts[i], own[i] + other[j]), of shape (pairs, i, j)."""
+        if len(pairs[0]) * len(shifts) * len(other) > _MAX_ENTRIES:
+            raise TooLarge
         result = np.empty((len(pairs[0]), len(shifts), len(other)), complex)
         onward = phasors(other, self.grid).T
         block = max(1, _BLOCK // (len(pairs[0]) * len(self.grid)))

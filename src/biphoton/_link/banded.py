@@ -20,7 +20,7 @@ class Banded(ABC):
     pairs: Pairs
     energy: float
     work_per_point: float
-    mean_difference = 0.0
+    mean_difference: float
 
     @abstractmethod
     def sample(self, harmonics: np.ndarray, limit: float, span: float, shear: Shear) -> Samples:
@@ -95,7 +95,9 @@ class Separated(Banded):
         amplitude = joint(signal[:, None] + idler, (signal[:, None] - idler) / 2) * math.sqrt(signal_step * idler_step)
         amplitude = amplitude * np.outer(arms[0].transfer(signal), arms[1].transfer(idler))
         left, self.values, right, self.pairs = decompose(amplitude, floor)
-        self.energy = float(np.sum(np.abs(amplitude) ** 2))
+        power = np.abs(amplitude) ** 2
+        self.energy = float(power.sum())
+        self.mean_difference = float(power.sum(1) @ signal - power.sum(0) @ idler) / max(2 * self.energy, 1e-300)
         self._factors = [
             Factor(own.grid - arm.centre, rows, own.extent)
             for own, arm, rows in zip(axes, arms, (left, right), strict=True)

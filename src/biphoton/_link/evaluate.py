@@ -9,10 +9,11 @@ import numpy as np
 from biphoton._errors import InputError
 from biphoton._link import cautions, optics
 from biphoton._link.key import SecureKey, secure_key
+from biphoton._link.limits import BEYOND_LIMITS
 from biphoton._link.methods import MAX_SQUEEZING, Method
 from biphoton._link.points import Link, build_link
 from biphoton._link.rates import Rates, qbers
-from biphoton._link.refine import BEYOND_LIMITS, LARGEST_ERROR, solve
+from biphoton._link.refine import LARGEST_ERROR, solve
 from biphoton._link.sources import build_source
 from biphoton._link.threads import one_blas_thread
 from biphoton._scenario.spec import Spec
@@ -62,6 +63,8 @@ def evaluate(spec: Spec, folder: Path, method: Method, count: int = 1) -> Iterat
     """One link after another. Light keys of `spec` may hold arrays of length `count`."""
     if spec.continuous and method.name != "exact":
         raise InputError(f'method: a cw pump has one model, so the method must stay "exact"; got {method.name!r}')
+    if method.name == "single-pair" and np.min(spec.brightness) > 1:
+        raise InputError(f"{_too_bright(spec, method)}; got {np.min(spec.brightness):g}")
     source = build_source(spec, folder, method.tolerance)
     for names in spec.pairs:
         with one_blas_thread():

@@ -15,13 +15,10 @@ import numpy as np
 from biphoton._link.ambiguity import Shear
 from biphoton._link.characteristic import Characteristic, time_apart
 from biphoton._link.geometry import Arm, Windows
+from biphoton._link.limits import TooLarge
 
 MAX_POINTS = 4_000_000
 _LARGEST_OVERRUN = 40
-
-
-class TooLarge(Exception):
-    """The next finer computation would pass a size limit."""
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from biphoton._link.first_order import Tables, TooLarge
+from biphoton._link.first_order import Tables
 from biphoton._link.geometry import Arm, Geometry, Windows, alone, passed_bands, uncut_sinc
+from biphoton._link.limits import TooLarge
 from biphoton._spectra.curves import Interval
 from biphoton._spectra.joint import Product
 from biphoton._spectra.phase_matching import Sinc

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from biphoton._link.first_order import TooLarge
 from biphoton._link.geometry import Arm, Geometry, Windows, alone, passed_bands, photon_bands
+from biphoton._link.limits import MAX_MODES, TooLarge
 from biphoton._link.local_cells import Block, Moments, bright_band
 from biphoton._spectra.curves import Interval, intersect
 from biphoton._spectra.joint import Joint, Product
 
-MAX_MODES = 700
 _FEW_POINTS = 90
 _MAX_ENTRIES = 12_000_000
 

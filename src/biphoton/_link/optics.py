@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from biphoton._link import first_order
+from biphoton._link.banded import Banded
 from biphoton._link.bunching import Bunching, bunching_tables
 from biphoton._link.characteristic import Characteristic, characteristic, schmidt_number
 from biphoton._link.first_order import Resolution, Tables
@@ -21,6 +22,7 @@ Cells = LocalCells | ModalCells
 # A dispersion slope that turns the phase by more than this across a channel is cheaper to treat cell by cell.
 _LARGEST_SLOPE_PHASE = 40.0
 _MOST_REPETITIONS = 10
+_MANY_TERMS = 250
 
 
 @lru_cache(maxsize=64)
@@ -73,6 +75,18 @@ def fringe_contrasts(joint: Joint, arm: Arm, side: int, delay: float, width: flo
         values = function.of_one(side, rates, arm.dispersion * rates, np.array([lag]))[:, 0]
         contrasts.append(float(np.max(np.abs(values) / np.maximum(1, np.abs(rates) * width / 2))) / function.energy)
     return tuple(contrasts)
+
+
+def has_many_terms(geometry: Geometry) -> bool:
+    """Steep filters and measured amplitudes need so many products that Schmidt modes give the first order sooner."""
+    joint, arms = geometry.source.joint, first_order_arms(geometry)
+    if not isinstance(joint, Product):
+        return True
+    if uncut_sinc(joint) is not None and not all(arm.channel for arm in arms):
+        return False
+    function = function_of(joint, arms, 0)
+    lags = math.prod(len({probe.lag for probe in own.probes}) for own in geometry.windows)
+    return isinstance(function, Banded) and len(function.pairs[0]) * lags > _MANY_TERMS
 
 
 def _tables(geometry: Geometry, level: int, neighbours: int) -> list[Tables]:

@@ -1,32 +1,39 @@
 """Climb the ladder of resolutions until each point meets its tolerance, and say how near it came."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from biphoton._errors import InputError
-from biphoton._link import optics
-from biphoton._link.first_order import Resolution, TooLarge
+from biphoton._link import gain, optics
+from biphoton._link.first_order import Resolution
 from biphoton._link.geometry import Geometry
+from biphoton._link.limits import TooLarge
+from biphoton._link.local_cells import LocalCells
 from biphoton._link.methods import Method
-from biphoton._link.modal_cells import MAX_MODES
 from biphoton._link.points import Points, take
 from biphoton._link.rates import Rates, pulsed_rates, qbers, stationary_rates
 from biphoton._link.vacuum import Rung, one_pair, vacuum
 from biphoton._spectra.joint import Product
 
 _RUNGS = 7
+_FEW_MODES = 5
 # A QBER below this is judged against it: its own digits are lost to rounding in the fringe.
 QBER_FLOOR = 1e-6
 _ROUNDING = 2e-10
 _UNKNOWN = 1e30
 # A result with a larger error than this says nothing, and is refused.
 LARGEST_ERROR = 0.3
-BEYOND_LIMITS = (
-    f"the link is beyond the size limits: it needs more than {MAX_MODES} Schmidt modes, or its light and its bins "
-    "span more than some thousand bin widths; narrow the channels, or change the pump's duration or the bins' width"
-)
+
+
+class Route(NamedTuple):
+    """One kind of ladder. A `hasty` climb gives up on a point whose bias is too large; see `Rung` for the rest."""
+
+    local: bool
+    hasty: bool = False
+    borrows: bool = False
+    alone: bool = False
 
 
 class Solved(NamedTuple):
@@ -43,6 +50,7 @@ def _evaluate(geometry: Geometry, points: Points, method: Method, rung: Rung, co
     """At one rung; `error` holds only the bias."""
     joint = geometry.source.joint
     if isinstance(joint, Product) and joint.pump is None:
+        assert rung.level is not None
         rates = stationary_rates(
             *one_pair(optics.stationary_tables(geometry, rung.level), points), points, method.lone_pairs
         )
@@ -110,9 +118,9 @@ def _settled(geometry: Geometry, points: Points, method: Method, level: int) -> 
 
 
 def _climb(
-    geometry: Geometry, points: Points, method: Method, local: bool, hasty: bool, best: Solved | None, count: int
+    geometry: Geometry, points: Points, method: Method, route: Route, best: Solved | None, count: int
 ) -> Solved | None:
-    """Improve the points of `best` that miss the tolerance. A hasty climb gives up on a point whose bias is too large.
+    """Improve the points of `best` that miss the tolerance.
 
     The error is twice the change from the rung below, since the slowest case only halves its error a rung.
     """
@@ -124,16 +132,19 @@ def _climb(
         if not len(rows):
             break
         try:
-            if step > 1 and settled is None:
+            if step > 1 and settled is None and not route.alone:
                 settled = _settled(geometry, take(pending, np.array([0, len(rows) - 1])), method, level)
             level += step > 0 and settled is None
-            fine = _evaluate(geometry, pending, method, Rung(level, local, step), len(rows))
+            rung = Rung(None, False, start + 1 + step) if route.alone else Rung(level, route.local, step, route.borrows)
+            fine = _evaluate(geometry, pending, method, rung, len(rows))
         except TooLarge:
             break
         change = np.full(len(rows), _UNKNOWN) if coarse is None else 2 * _change(fine.rates, coarse.rates)
-        error = np.where(fine.too_bright & (not local), 0.0, change + fine.error + (settled or 0) + _unseen(level))
+        error = np.where(
+            fine.too_bright & (not route.local), 0.0, change + fine.error + (settled or 0) + _unseen(level)
+        )
         best = _keep_better(best, fine._replace(error=error), rows)
-        if hasty:
+        if route.hasty:
             stuck = fine.error > tolerance * (3 if step == 0 else 1)
         else:
             stuck = (fine.error > tolerance) & (change < fine.error)
@@ -144,20 +155,45 @@ def _climb(
     return best
 
 
-def _plan(geometry: Geometry, method: Method) -> list[tuple[bool, bool]]:
-    """The climbs to try, as (local, hasty): local cells are cheap, and Schmidt modes are right while they fit."""
+def _routes(geometry: Geometry, method: Method) -> Iterator[Route]:
+    """The climbs to try in turn: local cells are cheap, and Schmidt modes are right while they fit."""
     joint = geometry.source.joint
+    if isinstance(joint, Product) and joint.pump is None:
+        yield Route(local=True)
+        return
+    if method.name != "single-pair" and optics.has_many_terms(geometry):
+        yield Route(local=False, alone=True)
     if not isinstance(joint, Product):
-        return [(False, False)]
-    needs_cells = not method.first_order_only or optics.first_order_arms(geometry) != geometry.arms
-    return [(True, True), (False, False), (True, False)] if needs_cells and joint.pump is not None else [(True, False)]
+        yield Route(local=False)
+        return
+    if not method.first_order_only or optics.first_order_arms(geometry) != geometry.arms:
+        yield Route(local=True, hasty=True)
+        if not method.first_order_only and _has_many_modes(geometry):
+            yield Route(local=False, hasty=True, borrows=True)
+        yield Route(local=False)
+    yield Route(local=True)
+
+
+def _has_many_modes(geometry: Geometry) -> bool:
+    try:
+        cells = optics.cells(geometry, True, 0)
+    except TooLarge:
+        return False
+    return (
+        isinstance(cells, LocalCells)
+        and cells.mode_count > _FEW_MODES
+        and gain.local_mode_count(geometry.source.joint) > _FEW_MODES
+    )
 
 
 def solve(geometry: Geometry, points: Points, method: Method, count: int) -> Solved:
     best: Solved | None = None
-    for local, hasty in _plan(geometry, method):
-        best = _climb(geometry, points, method, local, hasty, best, count)
+    for route in _routes(geometry, method):
+        best = _climb(geometry, points, method, route, best, count)
+        # What Schmidt modes alone reach, the costlier routes do not improve on.
+        if best is not None and best.error.max() <= (LARGEST_ERROR / 10 if route.alone else method.tolerance):
+            break
     if best is None:
-        raise InputError(BEYOND_LIMITS)
+        raise TooLarge
     # A true zero comes out with either sign. How far below zero it fell is already counted in the error.
     return best._replace(rates=Rates(*(np.maximum(part, 0) for part in best.rates)))

@@ -12,8 +12,9 @@ import numpy as np
 
 from biphoton._link import gain, optics
 from biphoton._link.bunching import bunching
-from biphoton._link.first_order import Tables, TooLarge
+from biphoton._link.first_order import Tables
 from biphoton._link.geometry import Geometry
+from biphoton._link.limits import TooLarge
 from biphoton._link.local_cells import LocalCells, Moments
 from biphoton._link.methods import MAX_SQUEEZING, Method
 from biphoton._link.points import Points
@@ -26,11 +27,16 @@ _FAINT = 0.005
 
 
 class Rung(NamedTuple):
-    """How finely to compute: the level of the first order, and the kind and level of the cells."""
+    """How finely to compute: the level of the first order, and the kind and level of the cells.
 
-    level: int
+    Without a `level` the cells give the first order too. Schmidt modes that borrow take what lies beyond their
+    bunching from local cells, which spares them the determinants.
+    """
+
+    level: int | None
     local: bool
     cell_level: int
+    borrows: bool = False
 
 
 class Vacuum(NamedTuple):
@@ -91,6 +97,10 @@ def _flat(tables: Tables) -> list[np.ndarray]:
 
 def _first_order(geometry: Geometry, rung: Rung) -> Tables:
     """`optics.tables`, with whatever part of the arms only the cells can take."""
+    if rung.level is None:
+        return optics.moments(geometry, False, rung.cell_level, 4).lowest(
+            optics.cells(geometry, False, rung.cell_level).top
+        )
     tables = optics.tables(geometry, rung.level)
     if optics.first_order_arms(geometry) == geometry.arms:
         return tables
@@ -109,7 +119,7 @@ def _distance(one: Tables, other: Tables, pairs: np.ndarray) -> np.ndarray:
 
 def _difference_bias(geometry: Geometry, rung: Rung, points: Points) -> np.ndarray:
     """The local picture's error in the part of the first order that it gives."""
-    if not rung.local or optics.first_order_arms(geometry) == geometry.arms:
+    if rung.level is None or not rung.local or optics.first_order_arms(geometry) == geometry.arms:
         return np.zeros(1)
     true, plain = optics.cell_tables(geometry, True, rung.cell_level)
     mismatch = _distance(optics.tables(geometry, rung.level), plain, points.brightness)
@@ -172,6 +182,7 @@ def vacuum(geometry: Geometry, points: Points, method: Method, rung: Rung) -> Va
         if method.name == "poisson":
             logs = _single_pair([tables], points, logs) if method.lone_pairs else logs
             return Vacuum(logs, photons, bias, np.zeros(1, bool))
+        assert rung.level is not None
         logs = _single_pair(optics.tables_by_repetition(geometry, rung.level), points, logs)
         return Vacuum(logs, photons, bias, points.brightness > 1)
 
@@ -224,16 +235,31 @@ def _beyond_linear(
     weight = occupation * (1 + occupation) / np.maximum((1 - np.minimum(first, 1)) * (1 - np.minimum(second, 1)), 1e-4)
     two_at_both = 2 * first * second * weight
     beyond_bunching = two_at_both + 4 * (first + second) * weight * occupation
+    weights, transmissions = [side.conditions for side in points.sides], [side.transmission for side in points.sides]
+
+    def leading(local: bool, level: int, strengths: np.ndarray) -> VacuumLogs:
+        return bunching(optics.bunching(geometry, local, level), weights, transmissions, strengths)
+
     if occupation.max() < _FAINT and beyond_bunching.max() < 0.3 * method.tolerance:
-        weights, transmissions = (
-            [side.conditions for side in points.sides],
-            [side.transmission for side in points.sides],
-        )
-        tables = optics.bunching(geometry, rung.local, rung.cell_level)
-        return bunching(tables, weights, transmissions, squeezing), beyond_bunching
-    orders = () if rung.local else (1, 2)
-    joint_order = next((order for order in orders if two_at_both.max() ** order < 0.05 * method.tolerance), None)
+        return leading(rung.local, rung.cell_level, squeezing), beyond_bunching
     load = float(((first + second + 0.5) * occupation).max())
     nodes = 2 + rung.cell_level + (load > 0.01) + (load > 0.1) * (1 + rung.cell_level)
-    rest = remainder(optics.cells(geometry, rung.local, rung.cell_level), points, squeezing, method, joint_order, nodes)
+    cells = optics.cells(geometry, rung.local, rung.cell_level)
+    if rung.borrows:
+        level = min(rung.cell_level, 1)
+        local = optics.cells(geometry, True, level)
+        assert isinstance(local, LocalCells)
+        scaled = squeezing * (local.top / cells.top)
+        parts = (
+            leading(False, rung.cell_level, squeezing),
+            remainder(local, points, scaled, method, None, nodes),
+            leading(True, level, scaled),
+        )
+        # The error is that of the local picture in `_local_bias`, on a smaller amount.
+        return VacuumLogs(*(own + whole - known for own, whole, known in zip(*parts, strict=True))), beyond_bunching * (
+            0.01 + 0.5 / local.mode_count
+        )
+    orders = () if rung.local else (1, 2)
+    joint_order = next((order for order in orders if two_at_both.max() ** order < 0.05 * method.tolerance), None)
+    rest = remainder(cells, points, squeezing, method, joint_order, nodes)
     return rest, np.zeros(1) if joint_order is None else two_at_both**joint_order
