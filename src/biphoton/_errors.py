@@ -1,7 +1,8 @@
 """The one family of exceptions that biphoton raises on purpose."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -13,3 +14,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     options = list(choices)
     nearest = difflib.get_close_matches(word, options, n=1, cutoff=0.6)
     return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(options)}"
+
+
+@contextmanager
+def naming(key: str) -> Iterator[None]:
+    """Put a key or a place before any complaint that arises within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None

@@ -3,6 +3,8 @@ from random_links import random_link
 from simple_links import ideal, link, polarized, table_error
 
 from biphoton._link.dense import DenseLink
+from biphoton._link.optics import has_many_terms
+from biphoton._link.views import links_of
 
 
 def assert_agrees(scenario, floor=1e-4):
@@ -51,3 +53,17 @@ def test_a_fibre_long_enough_to_turn_the_pulse_into_its_spectrum():
 def test_other_pulse_shapes(shape):
     pulse = {"shape": shape, "fwhm": "60 ps"}
     assert_agrees(polarized({"pump.pulse": pulse, "time_bins.width": "90 ps", "source.mean_pairs": 0.3}))
+
+
+def test_steep_filters_whose_first_order_comes_from_schmidt_modes():
+    channel = {"offset": "1 GHz", "width": "16 GHz", "order": 12}
+    scenario = polarized(
+        {
+            "users.*.channel": channel,
+            "source.spectrum.fwhm": "25 GHz",
+            "time_bins.width": "300 ps",
+            "source.mean_pairs": 0.2,
+        }
+    )
+    assert has_many_terms(links_of(scenario)[0].geometry)
+    assert_agrees(scenario, floor=1e-3)

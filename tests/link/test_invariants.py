@@ -116,3 +116,25 @@ def test_the_cw_model_warns_when_windows_fill_up():
 def test_efficient_busy_detectors_get_a_warning_about_their_shared_dead_time(build):
     (warning,) = link(build({"users.*.detectors.dead_time": "10 us"})).warnings
     assert "dead-time" in warning and not link(build({"users.*.detectors.dead_time": "10 ns"})).warnings
+
+
+@pytest.mark.parametrize(
+    ("scenario", "warning"),
+    [
+        (first_pair({"users.bob.channel.offset": "-900 GHz"}), "lie at an offset of -400 GHz"),
+        (ideal({"source.spectrum.offset": "1 THz", "users.bob.fiber.length": "10 km"}), "bob's light arrives 1.36"),
+        (continuous({"source.wavelength": "810 nm", "users.bob.fiber.length": "1 km"}), "default for 1550 nm"),
+    ],
+)
+def test_a_setup_that_was_probably_not_meant_gets_a_warning(scenario, warning):
+    assert warning in " ".join(link(scenario).warnings)
+
+
+def test_passive_and_active_analyzers_wait_for_as_many_detectors():
+    dead = {
+        "users.*.detectors.dead_time": "10 us",
+        "users.*.detectors.dark_count_rate": "10 kHz",
+        "source.mean_pairs": 1e-6,
+    }
+    active, passive = (link(polarized(dead | {"users.*.analyzer.basis_choice": own})) for own in ("active", "passive"))
+    assert_close(passive.sifted_rate, active.sifted_rate, 0.01)

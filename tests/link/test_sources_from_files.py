@@ -242,3 +242,22 @@ def test_the_dispersion_slope_changes_the_dispersion_at_a_far_channel():
     beta = -(17 + 0.06 * (wavelength * 1e9 - 1550)) * 1e-6 * wavelength**2 / (2 * math.pi * C)
     shifted, flat = link(first_pair({**far, "users.bob.fiber.dispersion": f"{beta} s^2/m"})), link(first_pair(far))
     assert abs(sloped.sifted_rate - shifted.sifted_rate) < 0.1 * abs(flat.sifted_rate - shifted.sifted_rate)
+
+
+def test_a_joint_amplitude_from_noisy_counts_gives_nearly_the_clean_rates():
+    axis = np.linspace(-20, 20, 64)
+    power = np.exp(-((axis[:, None] + axis) ** 2) / 30 - (axis[:, None] - axis) ** 2 / 90)
+    noisy = np.random.default_rng(0).poisson(2000 * power)
+    clean, measured = (
+        link(
+            ideal(
+                {
+                    "pump.pulse": None,
+                    "source.spectrum": None,
+                    "source.joint_amplitude": {"signal": axis, "idler": axis, "amplitude": np.sqrt(own), "unit": "GHz"},
+                }
+            )
+        )
+        for own in (power, noisy)
+    )
+    assert_close([measured.sifted_rate, measured.schmidt_number], [clean.sifted_rate, clean.schmidt_number], 0.01)

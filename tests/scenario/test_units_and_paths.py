@@ -43,6 +43,11 @@ def test_a_width_in_nanometres_counts_at_the_channel():
     )
 
 
+def test_other_usual_spellings():
+    usual = {"encoding": "polarisation", "users.alice.channel.itu": "C38", "users.*.analyzer.extinction": "1000:1"}
+    assert bp.load("polarization-pulsed", usual)._spec == bp.load("polarization-pulsed")._spec
+
+
 def test_a_star_stands_for_every_user_and_detector():
     scenario = first_pair({"users.alice.detectors.1.efficiency": 0.1, "users.*.detectors.*.jitter": "10 ps"})
     users = scenario.to_dict()["users"]

@@ -58,3 +58,16 @@ def test_percentiles_need_ranges(command):
     assert "no ranges" in command("run", "paper-type2", "--percentiles", "5,95", expect=2)
     with pytest.raises(bp.InputError, match="percentiles"):
         bp.Percentiles(60, 40)
+
+
+def test_drifting_phases_add_up_in_the_worst_case():
+    drift = {"min": "-0.3 rad", "max": "0.3 rad"}
+    result = link(first_pair({"users.*.interferometer.phase": drift, "pump.interferometer.phase": drift}))
+    assert_close(
+        result.bands["qber_phase"][1], link(first_pair({"pump.interferometer.phase": "0.9 rad"})).qber_phase, 1e-4
+    )
+
+
+def test_a_peak_inside_a_range_of_brightness_is_found():
+    high = link(first_pair({"source.mean_pairs": {"min": 0.001, "max": 0.1}})).bands["secure_rate"][1]
+    assert_close(high, bp.optimize(first_pair(), {"source.mean_pairs": "0.001:0.1"}, distance=False).secure_rate, 0.02)

@@ -41,7 +41,9 @@ def test_widths_and_choices_beat_a_scan_and_skip_invalid_settings(command):
 def test_detector_settings_are_chosen_as_whole_rows():
     paths = ("users.*.detectors.dead_time", "users.*.detectors.afterpulse_probability")
     rows = [dict(zip(paths, values, strict=True)) for values in (("1 us", 0.8), ("5 us", 0.05), ("25 us", 0.01))]
+    rows = [row | {"label": f"setting {number}"} for number, row in enumerate(rows)]
     found = bp.optimize(first_pair(), {"source.mean_pairs": (0.001, 0.2)}, table=rows, distance=False)
+    assert found.label == "setting 1"
     assert [found.settings[path] for path in paths] == ["5.0 us", 0.05]
 
 
@@ -85,3 +87,13 @@ def test_a_link_without_fibre_gets_the_loss_that_it_can_take():
 )
 def test_a_bad_search_is_refused(command, words, message):
     assert message in command("optimize", "paper-type2", *words, expect=2)
+
+
+def test_narrow_islands_of_valid_settings_are_found():
+    found = bp.optimize(bp.load("paper-type2"), {"pump.repetition_rate": "150:500 MHz"}, distance=False)
+    assert found.secure_rate >= link(bp.load("paper-type2")).secure_rate
+
+
+def test_a_network_whose_weakest_link_never_has_key_has_no_distance():
+    found = bp.optimize(bp.load("metro-cw", {"users.bob.extra_loss": "90 dB"}), objective="min")
+    assert (found.secure_rate, found.longest_distance_km) == (0, None)

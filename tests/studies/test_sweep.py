@@ -29,7 +29,7 @@ def test_a_csv_has_a_row_for_each_point_and_link(command):
         "--vary",
         "users.*.fiber.length=0 km:100 km:3",
         "--vary",
-        "source.mean_pairs=0.01,2 %",
+        "source.mean_pairs=1,2 %",
         "-o",
         "out.csv",
     )
@@ -116,6 +116,28 @@ def test_a_later_path_overrides_a_wildcard():
     )
     single = link(first_pair({"users.*.detectors.efficiency": 0.3, "users.bob.detectors.0.efficiency": 0.5}))
     assert_close(data.sifted_rate[1, 0, 0], single.sifted_rate, 1e-4)
+
+
+def test_a_wildcard_may_not_undo_an_earlier_axis():
+    with pytest.raises(bp.InputError, match="is overridden by"):
+        bp.sweep(first_pair(), {"users.bob.detectors.0.efficiency": [0.5, 0.6], "users.*.detectors.efficiency": [0.1]})
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda scenario: bp.sweep(scenario, "source.mean_pairs"),
+        lambda scenario: bp.optimize(scenario, ["source.mean_pairs"]),
+        lambda scenario: bp.simulate(scenario, percentiles=(5, 95)),
+        lambda scenario: bp.explain(scenario, progress=True),
+        lambda scenario: scenario.with_values("source.mean_pairs"),
+        lambda scenario: bp.simulate("paper-type2"),
+        lambda scenario: bp.load(None),
+    ],
+)
+def test_a_newcomer_s_mistake_is_an_input_error(call):
+    with pytest.raises(bp.InputError, match="must be"):
+        call(first_pair())
 
 
 def test_the_rows_of_a_table_change_together(command, tmp_path):

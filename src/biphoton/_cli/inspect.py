@@ -46,6 +46,8 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _is_scenario(path: Path) -> bool:
+    if path.suffix.lower() == ".npz":
+        raise InputError(f"{path}: name it in a scenario as source.joint_amplitude, and inspect that scenario")
     if path.suffix.lower() == ".toml":
         return True
     try:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from biphoton._errors import InputError
+from biphoton._errors import InputError, naming
 from biphoton._link.methods import METHODS
 from biphoton._report.text import printable
 from biphoton._scenario.scenario import Scenario, load
@@ -108,7 +108,8 @@ def scenario_of(options: argparse.Namespace) -> Scenario:
     for text in options.set:
         path, value = split_assignment(text, "--set", "PATH=VALUE")
         changes.pop(path, None)  # the last mention decides the order too
-        changes[path] = value_of(value)
+        with naming(path):
+            changes[path] = value_of(value)
     return load(options.file, changes)
 
 

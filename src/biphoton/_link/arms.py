@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from biphoton._errors import InputError
+from biphoton._errors import InputError, naming
 from biphoton._link import measured
 from biphoton._link.characteristic import characteristic
 from biphoton._link.geometry import Arm, SpectralLoss, alone, passed_bands, photon_bands, uncut_sinc
-from biphoton._link.measured import File, naming
+from biphoton._link.measured import File
 from biphoton._link.receivers import transmission_of
 from biphoton._link.sources import BuiltSource, require_covered
 from biphoton._scenario import measures

@@ -1,5 +1,6 @@
 """Where a result misses its tolerance, or a model is used outside its range."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ from biphoton._link.detector_limits import formula_error
 from biphoton._link.methods import Method
 from biphoton._link.points import Link
 from biphoton._link.rates import Rates
+from biphoton._scenario.measures import DISPERSION_PARAMETER
 from biphoton._scenario.spec import Spec
+from biphoton._units import SPEED_OF_LIGHT, format_si
 
 _MODEL_ERROR = 0.01
 
@@ -28,7 +31,7 @@ class Caution(NamedTuple):
 def about(
     spec: Spec, link: Link, rates: Rates, error: np.ndarray, method: Method, general: tuple[str, ...]
 ) -> list[Caution]:
-    found = [Caution(np.ones(1, bool), text.replace("{", "{{").replace("}", "}}"), np.zeros(1)) for text in general]
+    found = [Caution(np.ones(1, bool), _literal(text), np.zeros(1)) for text in general]
     text = f"the estimated numerical error, {{:.1e}}, misses the tolerance of {method.tolerance:g}"
     found.append(Caution(error > method.tolerance, text, error))
     if spec.delay:
@@ -38,6 +41,7 @@ def about(
             "singles_rates and the live fractions leave out their interference, and may be off by that share"
         )
         found.append(Caution(coherence > _MODEL_ERROR / 10, text, coherence))
+    found += [Caution(np.ones(1, bool), _literal(text), np.zeros(1)) for text in _about_setup(spec, link)]
     if spec.continuous:
         found += _about_cw(spec, link, rates)
     if any(side.dead_times.any() or side.afterpulsing.any() for side in link.points.sides):
@@ -46,6 +50,36 @@ def about(
         text += "; biphoton events does without them" if spec.delay else ""
         found.append(Caution(departure > 100 * _MODEL_ERROR, text, departure))
     return [caution for caution in found if caution.applies.any()]
+
+
+def _literal(text: str) -> str:
+    return text.replace("{", "{{").replace("}", "}}")
+
+
+def _about_setup(spec: Spec, link: Link) -> Iterator[str]:
+    """Scenarios that are valid, but probably not what was meant."""
+    arms = link.geometry.arms
+    if not optics.pairs_pass_both(link.geometry):
+        mirror = format_si(-arms[0].centre / (2 * np.pi), "Hz")
+        hint = f"the partners of {link.names[0]}'s photons lie at an offset of {mirror}, if the source has light there"
+        yield f"no pair passes both channels, so all coincidences are accidental; {hint}"
+    for name, arm, arrival in zip(link.names, arms, optics.mean_arrivals(link.geometry), strict=True):
+        if not spec.continuous and abs(arrival) > spec.window / 2:
+            yield (
+                f"{name}'s light arrives {format_si(abs(arrival), 's')} off its bins, which are set for the channel's "
+                "centre, or without a channel for source.wavelength; move that onto the spectrum"
+            )
+        wavelength = SPEED_OF_LIGHT / (spec.source.frequency + arm.centre / (2 * np.pi))
+        colour = f"{1e9 * wavelength:.0f} nm"
+        for span in (span for span in spec.users[name].fiber if span.length):
+            given = {key.partition("_")[0] for key in span.model_fields_set if key != "dispersion_slope"}
+            if abs(wavelength - 1550e-9) > 100e-9 and not {"attenuation", "dispersion"} <= given:
+                yield f"{name}'s fibre takes a default for 1550 nm at {colour}; give its attenuation and dispersion"
+            elif (
+                abs(wavelength / spec.source.wavelength - 1) > 0.05
+                and span.dispersion.dimension == DISPERSION_PARAMETER
+            ):
+                yield f"{name}'s dispersion D counts at source.wavelength, not at {colour}; give β₂ in ps²/km"
 
 
 def _about_cw(spec: Spec, link: Link, rates: Rates) -> list[Caution]:

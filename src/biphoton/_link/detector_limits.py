@@ -82,7 +82,7 @@ def departures(rates: Rates, points: Points, decay: float = ASSUMED_AFTERPULSE_D
     events, lives = (rates.first_events, rates.second_events), (rates.first_live, rates.second_live)
     all_live = lives[0].prod(axis=1) * lives[1].prod(axis=1)
     by_detector = rates.coincidences.reshape(-1, 2, 3, 2, 3).sum(axis=(2, 4))
-    period = _over(all_live * by_detector.sum(axis=(1, 2)), rates.coincidence_rate)[:, None]
+    period = np.full((1, 1), points.period)
     joint_rates = _over(by_detector, period[:, :, None])
     sifted = _shared_dead_time(rates, points, joint_rates, period)
     missing_errors = np.zeros(1)
@@ -102,7 +102,7 @@ def departures(rates: Rates, points: Points, decay: float = ASSUMED_AFTERPULSE_D
         missing_errors = missing_errors + 0.75 * width * all_live * missing.sum(axis=1) * lone
     missing_bits = _over(2 * missing_errors, rates.sifted.sum(axis=1))
     qber = missing_bits - _over(missing_errors, rates.errors.sum(axis=1))
-    return Departures(np.where(period[:, 0] > 0, sifted - missing_bits, 0.0), qber)
+    return Departures(np.where(rates.coincidence_rate > 0, sifted - missing_bits, 0.0), qber)
 
 
 def _shared_between_analyzers(rates: Rates, points: Points) -> np.ndarray:
@@ -119,9 +119,8 @@ def _shared_between_analyzers(rates: Rates, points: Points) -> np.ndarray:
         window = np.full((1, 1), points.first.receiver.windows.width)
         gains = _dead_time_gains(rates, points, joint_rates, window)
         return _over(np.sum(gains * by_detector, axis=(1, 2)), by_detector.sum(axis=(1, 2)))
-    all_live = lives[0].prod(axis=1) * lives[1].prod(axis=1)
-    period = _over(all_live * by_detector.sum(axis=(1, 2)), rates.coincidence_rate)[:, None]
-    return _shared_dead_time(rates, points, _over(by_detector, period[:, :, None]), period)
+    gains = _dead_time_gains(rates, points, by_detector / points.period, np.full((1, 1), points.period))
+    return np.prod(1 + gains[:, :2, :2], axis=(1, 2)) - 1  # each user's two detectors of the Z basis
 
 
 def formula_error(rates: Rates, points: Points) -> np.ndarray:

@@ -2,8 +2,6 @@
 
 import math
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,18 +9,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from biphoton import _units as units
-from biphoton._errors import InputError
+from biphoton._errors import InputError, naming
 from biphoton._scenario import measures
 from biphoton._scenario.source import JointAmplitude, Measured, Pulse, Spectrum
 from biphoton._scenario.user import Channel
 from biphoton._spectra.curves import Curve, Interval, Tabulated
-from biphoton._spectra.joint import Gridded
+from biphoton._spectra.joint import Gridded, without_noise
 from biphoton._spectra.pulses import pulse_from_spectrum, pulse_from_time
 
 if TYPE_CHECKING:
     from biphoton._files.trace import Trace
 
 MAX_ARRAY_SIDE = 2048
+_PUMP_WIDTHS = 4
 
 
 class File(NamedTuple):
@@ -48,15 +47,6 @@ class Loaded(NamedTuple):
     centre: float
     covered: Interval | None
     notes: tuple[str, ...]
-
-
-@contextmanager
-def naming(key: str) -> Iterator[None]:
-    """Put the scenario's key before any complaint about the file it names."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
 
 
 def _trace(file: File, options: Measured, column: int | str | None) -> "Trace":
@@ -125,8 +115,17 @@ def pulse(file: File, options: Pulse) -> Loaded:
 
     trace = _trace(file, options, options.column)
     curve = pulse_curve(trace, background=options.background)
-    build = pulse_from_time if trace.axis == "time" else pulse_from_spectrum
-    return Loaded(build(curve.x, curve.amplitude), 0.0, None, (*curve.notes, "the pulse is taken as transform-limited"))
+    notes = ["the pulse is taken as transform-limited"]
+    if trace.axis == "time":
+        return Loaded(pulse_from_time(curve.x, curve.amplitude), 0.0, None, (*curve.notes, *notes))
+    # A spectrometer's uneven baseline, far from the line, would pass for a very short pulse.
+    peak, reach = curve.x[curve.amplitude.argmax()], _PUMP_WIDTHS * curve.fwhm
+    fade = np.exp2(-np.minimum(np.abs((curve.x - peak) / reach) ** 12, 60))
+    if (lost := 1 - np.sum((fade * curve.amplitude) ** 2) / np.sum(curve.amplitude**2)) > 1e-4:
+        notes.append(f"{lost:.2%} of the power, more than {_PUMP_WIDTHS} widths from the peak, is taken as baseline")
+    notes.append("the spectrum is moved to twice the frequency of source.wavelength")
+    near = fade > 1e-12
+    return Loaded(pulse_from_spectrum(curve.x[near], (fade * curve.amplitude)[near]), 0.0, None, (*curve.notes, *notes))
 
 
 @lru_cache(maxsize=64)
@@ -192,6 +191,8 @@ def _finite(given: Any, name: str, kind: type) -> np.ndarray:
 
 def _detunings(given: Any, name: str, unit: str, degenerate: float) -> np.ndarray:
     scale, dimension = units.parse_unit(unit)
+    if dimension == units.Dimension(time=-1, angle=1):
+        scale, dimension = scale / (2 * np.pi), units.FREQUENCY
     axis = _finite(given, name, float) * scale
     if axis.ndim != 1 or not 8 <= len(axis) <= MAX_ARRAY_SIDE or len(np.unique(axis)) < len(axis):
         raise InputError(f"{name} must be a list of 8 to {MAX_ARRAY_SIDE} different values; got shape {axis.shape}")
@@ -227,5 +228,5 @@ def _gridded(
         if edge > 0.01:
             raise InputError(f"the power must fall below 1 % of its peak at the edges of the array; got {edge:.1%}")
         _GRIDS.clear()
-        _GRIDS[key] = Gridded(rows, columns, values / math.sqrt(power.max()), symmetric)
+        _GRIDS[key] = Gridded(rows, columns, without_noise(values / math.sqrt(power.max())), symmetric)
     return _GRIDS[key]

@@ -7,12 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from biphoton._link import first_order
-from biphoton._link.banded import Banded
+from biphoton._link.banded import Banded, Rotated
 from biphoton._link.bunching import Bunching, bunching_tables
 from biphoton._link.characteristic import Characteristic, characteristic, schmidt_number
 from biphoton._link.first_order import Resolution, Tables
 from biphoton._link.gain import amplitude_scale
 from biphoton._link.geometry import Arm, Geometry, alone, passed_bands, photon_bands, uncut_sinc
+from biphoton._link.limits import TooLarge
 from biphoton._link.local_cells import LocalCells, Moments, bright_band
 from biphoton._link.modal_cells import ModalCells
 from biphoton._spectra.curves import FlatTop, Tabulated
@@ -20,7 +21,7 @@ from biphoton._spectra.joint import Joint, Product
 
 Cells = LocalCells | ModalCells
 # A dispersion slope that turns the phase by more than this across a channel is cheaper to treat cell by cell.
-_LARGEST_SLOPE_PHASE = 40.0
+_LARGEST_SLOPE_PHASE = 400.0
 _MOST_REPETITIONS = 10
 _MANY_TERMS = 250
 
@@ -28,7 +29,8 @@ _MANY_TERMS = 250
 @lru_cache(maxsize=64)
 def _function(joint: Joint, signal: Arm, idler: Arm, level: int) -> Characteristic | None:
     resolution = Resolution(level)
-    return characteristic(joint, signal, idler, resolution.floor, resolution.axis_points)
+    most = resolution.axis_points * (8 if signal.slope or idler.slope else 1)
+    return characteristic(joint, signal, idler, resolution.floor, most)
 
 
 def function_of(joint: Joint, arms: tuple[Arm, Arm], level: int) -> Characteristic | None:
@@ -129,6 +131,22 @@ def _stationary(geometry: Geometry, arms: tuple[Arm, Arm], centre: float, level:
     ]
 
 
+@lru_cache(maxsize=64)
+def mean_arrivals(geometry: Geometry) -> tuple[float, ...]:
+    """When each user's light arrives, against the centre of its bins."""
+    times = []
+    for side, arm in enumerate(first_order_arms(geometry)):
+        function = function_of(geometry.source.joint, alone(arm, side), 0)
+        times.append(float(arm.group_delay(np.array((1 - 2 * side) * function.mean_difference))) if function else 0.0)
+    return tuple(times)
+
+
+def pairs_pass_both(geometry: Geometry) -> bool:
+    joint, arms = geometry.source.joint, first_order_arms(geometry)
+    both, first = function_of(joint, arms, 0), function_of(joint, alone(arms[0], 0), 0)
+    return both is not None and first is not None and both.energy > 1e-6 * first.energy
+
+
 def mean_time_apart(geometry: Geometry) -> float:
     """Where the coincidence peak of a cw link lies."""
     first, second = first_order_arms(geometry)
@@ -197,10 +215,17 @@ def cell_tables(geometry: Geometry, local: bool, level: int) -> tuple[Tables, ..
 def link_schmidt_number(geometry: Geometry) -> float:
     """Of the pairs that pass both channels, for one pump pulse; NaN if there are none or the pump is cw."""
     joint = geometry.source.joint
-    function = function_of(joint, first_order_arms(geometry), 1)
-    if function is None or (isinstance(joint, Product) and joint.pump is None):
+    if isinstance(joint, Product) and joint.pump is None:
         return math.nan
-    return schmidt_number(function)
+    function = function_of(joint, first_order_arms(geometry), 1)
+    # The faint ringing of steep filters and noisy data costs much and changes the number little.
+    for floor in (3e-3, 3e-2):
+        if isinstance(function, Rotated) and len(function.pairs[0]) > _MANY_TERMS:
+            function = characteristic(joint, *first_order_arms(geometry), floor, Resolution(1).axis_points)
+    try:
+        return math.nan if function is None else schmidt_number(function)
+    except TooLarge:
+        return math.nan
 
 
 @lru_cache(maxsize=64)

@@ -43,6 +43,7 @@ class Points:
     branches: np.ndarray
     first: Side
     second: Side
+    period: float
 
     @property
     def sides(self) -> tuple[Side, Side]:
@@ -96,5 +97,5 @@ def build_link(spec: Spec, names: tuple[str, str], source: BuiltSource, folder: 
     geometry = Geometry(
         source.source, arms, (first.receiver.windows, second.receiver.windows), 1 / spec.pump.repetition_rate
     )
-    points = Points(np.atleast_1d(spec.brightness), branch_amplitudes(spec), first, second)
+    points = Points(np.atleast_1d(spec.brightness), branch_amplitudes(spec), first, second, geometry.period)
     return Link(names, geometry, points, (*source.notes, *built[0].notes, *built[1].notes))

@@ -74,10 +74,19 @@ def pulsed_rates(logs: VacuumLogs, photons: tuple[np.ndarray, np.ndarray], point
     doubles = _without_rounding(
         both[:, SINGLE, MULTIPLE] + both[:, MULTIPLE, SINGLE] + both[:, MULTIPLE, MULTIPLE], scale / 100
     )
-    live_rate = rate * detectors[0].live.prod(axis=1) * detectors[1].live.prod(axis=1)
-    sifted, errors = (live_rate[:, None] * part for part in _sift(coincidences))
+    first_live, second_live = (
+        _live_in_basis(side, state.live) for side, state in zip(points.sides, detectors, strict=True)
+    )
+    counted = coincidences * (rate * first_live)[:, :, None] * second_live[:, None]
+    doubles = doubles * rate * first_live.mean(axis=1) * second_live.mean(axis=1)
     states = (detectors[0].events, detectors[1].events, detectors[0].live, detectors[1].live)
-    return Rates(sifted, errors, coincidences, live_rate * coincidences.sum(axis=(1, 2)), live_rate * doubles, *states)
+    return Rates(*_sift(counted), coincidences, counted.sum(axis=(1, 2)), doubles, *states)
+
+
+def _live_in_basis(side: Side, live: np.ndarray) -> np.ndarray:
+    """For each cell, the chance that both detectors of its basis are live."""
+    by_bit = live[:, side.receiver.detector_of_cell].reshape(len(live), 2, -1)
+    return np.tile(by_bit.prod(axis=1), 2)
 
 
 def stationary_rates(

@@ -19,8 +19,8 @@ from biphoton._spectra.joint import Product
 
 _RUNGS = 7
 _FEW_MODES = 5
-# A QBER below this is judged against it: its own digits are lost to rounding in the fringe.
-QBER_FLOOR = 1e-6
+# A QBER below this is judged against it: it is a small difference of large terms, and of no use to a key.
+QBER_FLOOR = 1e-4
 _ROUNDING = 2e-10
 _UNKNOWN = 1e30
 # A result with a larger error than this says nothing, and is refused.
@@ -135,7 +135,7 @@ def _climb(
             if step > 1 and settled is None and not route.alone:
                 settled = _settled(geometry, take(pending, np.array([0, len(rows) - 1])), method, level)
             level += step > 0 and settled is None
-            rung = Rung(None, False, start + 1 + step) if route.alone else Rung(level, route.local, step, route.borrows)
+            rung = Rung(None, False, start + step) if route.alone else Rung(level, route.local, step, route.borrows)
             fine = _evaluate(geometry, pending, method, rung, len(rows))
         except TooLarge:
             break

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from biphoton._link.limits import TooLarge
 from biphoton._link.local_cells import Block
 from biphoton._link.methods import Method
 from biphoton._link.optics import Cells
@@ -13,6 +14,8 @@ from biphoton.gaussian._squeezing import correlation, occupation
 
 # The remainder starts at r⁴, so at this squeezing it is its own fourth-order term to eight digits.
 _FOURTH_ORDER_SQUEEZING = 1e-4
+# Beyond these, the determinants of one point take ten seconds. More fit if each user's own are enough.
+_MOST_MODES = {False: 300, True: 450}
 
 
 class _Receivers:
@@ -20,6 +23,8 @@ class _Receivers:
 
     def __init__(self, cells: Cells, weights: list[np.ndarray], method: Method, joint_order: int | None) -> None:
         self._method, self._blocks = method, cells.blocks()
+        if max((block.strengths.shape[1] for block in self._blocks), default=0) > _MOST_MODES[joint_order == 1]:
+            raise TooLarge
         self._shapes = [len(own) for own in weights]
         self._live = [np.flatnonzero(own.any(axis=(1, 2, 3)) | ~own.any()) for own in weights]
         self._weights = [own[live] for own, live in zip(weights, self._live, strict=True)]

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from biphoton._errors import InputError
+from biphoton._errors import InputError, naming
 from biphoton._link import measured
 from biphoton._link.geometry import Source
-from biphoton._link.measured import File, naming
+from biphoton._link.measured import File
 from biphoton._scenario.measures import FWHM_PER_SIGMA, hertz_of_width
 from biphoton._scenario.source import Spectrum
 from biphoton._scenario.spec import Spec, gap_between_repetitions
@@ -102,10 +102,12 @@ def _phase_matching(
             notes += [f"source.spectrum: {note}" for note in loaded.notes]
             return loaded.curve, loaded.covered
         curve, covered, pump_walk_off = _crystal(spectrum, own.process, own.wavelength)
-    if pump is not None and pump_walk_off * np.ptp(pump.band(math.sqrt(0.5))) > 0.3:
+    # The crystal then narrows the pump's spectrum by about this share.
+    narrowing = 0.0 if pump is None else (pump_walk_off * np.ptp(pump.band(math.sqrt(0.5)))) ** 2 / 33
+    if narrowing > 0.01:
         warnings.append(
-            f"the pump walks off by {format_si(pump_walk_off, 's')} in the crystal, not little against the pulse; "
-            "the crystal model leaves that out, so give a source.joint_amplitude instead"
+            f"the pump walks off by {format_si(pump_walk_off, 's')} in the crystal, which would lengthen the pairs' "
+            f"emission by roughly {min(narrowing, 1):.0%} or more; the crystal model leaves that out"
         )
     return curve, covered
 
@@ -121,8 +123,8 @@ def _crystal(spectrum: Spectrum, process: str, wavelength: float) -> tuple[Curve
     if process == "type-II":
         centre = -spectrum.mismatch / waves.walk_off_per_length
         return Sinc(waves.walk_off_per_length * length, quadratic, cubic, centre), None, pump_walk_off
-    edge = min(0.25 * waves.signal.omega, *(0.999 * abs(limit) for limit in waves.signal.detuning_range))
-    grid = np.linspace(-edge, edge, 257)
+    edge = min(0.45 * waves.signal.omega, *(0.999 * abs(limit) for limit in waves.signal.detuning_range))
+    grid = np.linspace(-edge, edge, 1025)
     half_phase = Tabulated(grid, (waves(grid, -grid) + spectrum.mismatch) * length / 2)
     return CurvedSinc(half_phase, quadratic, cubic), (-edge, edge), pump_walk_off
 

@@ -1,6 +1,7 @@
 """The kinds of number a scenario holds: their units and allowed values."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,12 +27,16 @@ class Measure:
     below: str | None = None
     light: bool = False
     keep_unit: bool = False
+    rewrite: Callable[[str], str] | None = None
 
     def within(self, **changes: Any) -> "Measure":
         return replace(self, **changes)
 
     def parse(self, given: object) -> Any:
-        quantity = parse_quantity(given)
+        try:
+            quantity = parse_quantity(self.rewrite(given) if self.rewrite and isinstance(given, str) else given)
+        except InputError as error:
+            raise InputError(f'{error}; write it like "{self.example}"') from None
         if not quantity.unit and quantity.value == 0 and units.TEMPERATURE not in self.dimensions:
             quantity = quantity._replace(dimension=self.dimensions[0])
         if quantity.dimension not in self.dimensions:

@@ -45,8 +45,7 @@ class Scenario:
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with values set by dotted path: `{"users.*.fiber.length": "50 km"}`. None removes a key."""
         document = paths.copy_tables(self._document)
-        for path, value in values.items():
-            paths.assign(document, path, value)
+        _assign_all(document, values)
         changed = Scenario(document, folder=self._folder)
         changed._text = self._text
         return changed
@@ -93,6 +92,17 @@ class Scenario:
                     raise InputError(f"{path}: {error}; got {number:g} {limits.unit}".strip()) from None
 
 
+def check_by_path(name: str, given: object) -> None:
+    if not isinstance(given, Mapping) or not all(isinstance(path, str) for path in given):
+        raise InputError(f'{name}: must be a dictionary by path, like {{"source.mean_pairs": ...}}; got {given!r:.60}')
+
+
+def _assign_all(document: dict[str, Any], values: Mapping[str, Any]) -> None:
+    check_by_path("values", values)
+    for path, value in values.items():
+        paths.assign(document, path, value)
+
+
 def _file_keys(node: Any) -> Iterator[tuple[dict[str, Any], str]]:
     if isinstance(node, dict):
         yield from ((node, key) for key in _FILE_KEYS if isinstance(node.get(key), str))
@@ -120,8 +130,7 @@ def from_toml(text: str, folder: Path, origin: str, values: Mapping[str, Any] | 
     except (ValueError, RecursionError) as error:
         hint = '; use straight quotes ("), not curly ones' if "“" in text or "”" in text else ""
         raise InputError(f"{origin}: not valid TOML: {error}{hint}") from None
-    for path, value in (values or {}).items():
-        paths.assign(document, path, value)
+    _assign_all(document, {} if values is None else values)
     scenario = Scenario(document, folder=folder)
     scenario._text = text
     return scenario
@@ -132,6 +141,8 @@ def load(source: str | os.PathLike[str], values: Mapping[str, Any] | None = None
 
     `values` are set as by `Scenario.with_values`, before the scenario is checked.
     """
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"source: must be a file name or a preset's name; got {source!r:.60}")
     name = os.fspath(source)
     if not os.path.isfile(name):
         if name in preset_names():

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from biphoton import _units as units
 from biphoton._errors import suggestion
@@ -15,6 +15,10 @@ from biphoton._units import format_si
 FORMAT = 1
 MAX_USERS = 1000
 _EPSILON = NUMBER.within(example="1e-10", low="1e-100", below="1", light=True)
+
+
+def _one_spelling(given: object) -> object:
+    return "polarization" if isinstance(given, str) and given == "polarisation" else given
 
 
 class TimeBins(Table):
@@ -51,7 +55,7 @@ class Link(Table):
 
 class Spec(Table):
     format: int = FORMAT
-    encoding: Literal["time-bin", "polarization"] = "time-bin"
+    encoding: Annotated[Literal["time-bin", "polarization"], BeforeValidator(_one_spelling)] = "time-bin"
     double_clicks: Literal["discard", "random"] = "discard"
     pump: Pump
     source: Source
@@ -194,6 +198,9 @@ class Spec(Table):
             rule = f"bins overlap unless it is at most pump.interferometer.delay, {format_si(self.delay, 's')}"
             raise KeyFault("time_bins.width", f"{rule}; {got}")
         gap = min(period, gap_between_repetitions(period, self.delay, 2))
+        if gap < 1e-6 * period:
+            rule = "bins of different repetitions overlap at any width when the period is the delay or twice the delay"
+            raise KeyFault("pump.repetition_rate", f"{rule}; got a delay of {format_si(self.delay, 's')}")
         if gap < slack:
             rule = f"bins of different repetitions overlap unless it is at most {format_si(gap, 's')}"
             raise KeyFault("time_bins.width", f"at this pump.repetition_rate, {rule}; {got}")

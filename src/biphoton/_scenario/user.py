@@ -1,6 +1,7 @@
 """The keys of one user: channel, fibre, receiver and detectors."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -17,6 +18,17 @@ POSITIONS = ("offset", "itu", "wavelength", "frequency")
 _ONE_OR_MANY = BeforeValidator(lambda given: [given] if isinstance(given, Mapping) else given)
 
 
+def _itu_number(text: str) -> str:
+    """C28 is channel 28, and H28 lies half a channel above it."""
+    match = re.fullmatch(r"([CH]) ?(\d\d?)", text.strip().upper())
+    return str(int(match[2]) + (match[1] == "H") / 2) if match else text
+
+
+def _ratio_in_decibels(text: str) -> str:
+    match = re.fullmatch(r"([1-9]\d{0,11}) ?: ?1", text.strip())
+    return f"{10 * math.log10(int(match[1]))} dB" if match else text
+
+
 class Channel(Measured):
     DEFAULT_SHAPE: ClassVar = "flat-top"
     KEYS: ClassVar = {
@@ -26,7 +38,7 @@ class Channel(Measured):
     }
 
     offset: Annotated[float | None, OFFSET] = None
-    itu: Annotated[float | None, NUMBER.within(example="34", low="-100", high="150")] = None
+    itu: Annotated[float | None, NUMBER.within(example="34", rewrite=_itu_number, low="-100", high="150")] = None
     wavelength: Annotated[float | None, measures.WAVELENGTH] = None
     frequency: Annotated[float | None, Measure((units.FREQUENCY,), "193.4 THz", low="15 THz", high="1500 THz")] = None
     width: Annotated[Quantity | None, measures.BANDWIDTH] = None
@@ -94,7 +106,7 @@ class Analyzer(Table):
     basis_choice: Literal["active", "passive"] = "active"
     basis_probability: Annotated[float, FRACTION] = 0.5
     misalignment: Annotated[Quantity, either(units.RATIO, units.ANGLE, example="1 %")] = parse_quantity(0)
-    extinction: Annotated[float, LOSS.within(example="25 dB")] = math.inf
+    extinction: Annotated[float, LOSS.within(example="25 dB", rewrite=_ratio_in_decibels)] = math.inf
 
     @model_validator(mode="after")
     def _check_misalignment(self) -> Self:

@@ -100,3 +100,15 @@ class Gridded:
 
 
 Joint = Product | Gridded
+
+
+def without_noise(values: np.ndarray) -> np.ndarray:
+    """Drop the flat tail of singular values that noise makes. Clean data have none, and stay as they are."""
+    if max(values.shape) > 1024:
+        return values
+    left, strengths, right = np.linalg.svd(values, full_matrices=False)
+    quarter, half = strengths[len(strengths) // 4], strengths[len(strengths) // 2]
+    if not (1e-7 * strengths[0] < half < 0.03 * strengths[0] and quarter < 2.5 * half):
+        return values
+    kept = strengths > max(2.5 * quarter, 1e-3 * strengths[0])
+    return (left[:, kept] * strengths[kept]) @ right[kept]

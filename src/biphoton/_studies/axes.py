@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from biphoton._errors import InputError
+from biphoton._errors import InputError, naming
+from biphoton._scenario import paths
 from biphoton._scenario.scenario import Scenario
 from biphoton._studies.batch import Setting, measure_of
 from biphoton._units import RATIO, number_in, parse_quantity, with_unit
 
 MAX_RESULTS = 2_000_000
-ROW = "row"
+ROW, LABEL = "row", "label"
+_LABEL_HEADERS = ("label", "name", "remark", "comment", "note")
 
 
 class Column(NamedTuple):
@@ -37,7 +39,7 @@ class Axis(NamedTuple):
 
 
 def in_one_unit(path: str, values: Sequence[Any]) -> tuple[np.ndarray, str]:
-    """Bare numbers take the unit of the others, as in "1, 5, 10 us"; beside a percentage they stay fractions."""
+    """Bare numbers take the unit of the others, except beside a percentage, where they stay fractions."""
     quantities = []
     for value in values:
         try:
@@ -53,6 +55,15 @@ def in_one_unit(path: str, values: Sequence[Any]) -> tuple[np.ndarray, str]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return np.array(numbers), first.unit
+
+
+def with_last_unit(parts: list[str]) -> list[str]:
+    """In "10, 15, 20 %" and "0:100 km" the last unit holds for the bare numbers before it."""
+    try:
+        quantities = [parse_quantity(part) for part in parts]
+    except InputError:
+        return parts
+    return [part if own.unit else f"{part} {quantities[-1].unit}" for part, own in zip(parts, quantities, strict=True)]
 
 
 def numeric_column(numbers: np.ndarray, unit: str) -> Column:
@@ -80,7 +91,7 @@ def _spaced(scenario: Scenario, path: str, text: str) -> Axis:
         raise InputError(f"{path}: is not a number, so list its values with commas; got {text!r}")
     if len(parts[2]) > 9 or not 1 <= int(parts[2]) <= MAX_RESULTS:
         raise InputError(f"{path}: COUNT must be from 1 to {MAX_RESULTS}; got {parts[2]}")
-    (start, stop), unit = in_one_unit(path, parts[:2])
+    (start, stop), unit = in_one_unit(path, with_last_unit(parts[:2]))
     if parts[3:] and start * stop <= 0:
         raise InputError(f"{path}: the ends of a logarithmic range must have one sign and not be zero; got {text!r}")
     numbers = (np.geomspace if parts[3:] else np.linspace)(start, stop, int(parts[2]))
@@ -89,57 +100,81 @@ def _spaced(scenario: Scenario, path: str, text: str) -> Axis:
     return Axis(path, {path: numeric_column(numbers, unit)}, bool(parts[3:]))
 
 
+def is_numbers_with_unit(given: Any) -> bool:
+    return isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], str) and np.ndim(given[0]) == 1
+
+
 def parse_axis(scenario: Scenario, path: str, given: Any) -> Axis:
     """`given` is "START:STOP:COUNT[:log]", "a, b, c", a sequence of values, or a pair (numbers, unit)."""
     if isinstance(given, str) and ":" in given:
         return _spaced(scenario, path, given)
     if isinstance(given, str):
-        given = [part.strip().strip("\"'") for part in given.split(",") if part.strip()]
-    elif isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], str) and np.ndim(given[0]) == 1:
+        given = with_last_unit([part.strip().strip("\"'") for part in given.split(",") if part.strip()])
+    elif isinstance(given, np.ndarray):
+        given = given.ravel().tolist()
+    elif is_numbers_with_unit(given):
         given = [with_unit(number, given[1]) for number in given[0]]
     return Axis(path, {path: listed_column(scenario, path, list(given) if isinstance(given, Iterable) else [given])})
 
 
+def _labels(texts: list[Any]) -> Column:
+    return Column([None] * len(texts), np.array([str(text) for text in texts], object), "")
+
+
 def table_axis(scenario: Scenario, table: str | os.PathLike[str] | Sequence[Mapping[str, Any]]) -> Axis:
-    """From a file, or from one dictionary for each row. A file's column `name` or `label` is carried along as text."""
+    """From a file, or from one dictionary for each row. A column of labels is carried along as text."""
     if not isinstance(table, str | os.PathLike):
         if not len(table) or any(not isinstance(row, Mapping) or set(row) != set(table[0]) or not row for row in table):
             raise InputError("table: needs one or more rows, each a dictionary with the same paths")
-        return Axis(ROW, {path: listed_column(scenario, path, [row[path] for row in table]) for path in table[0]})
+        cells = {path: [row[path] for row in table] for path in table[0]}
+        return Axis(
+            ROW,
+            {
+                path: _labels(own) if path == LABEL else listed_column(scenario, path, own)
+                for path, own in cells.items()
+            },
+        )
 
     from biphoton._files.table import read_table, split_header
     from biphoton._studies.table_settings import is_path, setting_cells
 
-    found, columns = read_table(os.fspath(table)), {}
+    found = read_table(os.fspath(table))
+    columns: dict[str, Column] = {}
     for place, header in enumerate(found.headers):
-        name, cells = split_header(header)[0], setting_cells(found, place)
-        if name.lower() in ("name", "label"):
-            columns["label"] = Column([None] * len(cells), np.array([row[place] for row in found.rows], object), "")
+        name, values = split_header(header)[0], setting_cells(found, place)
+        if name.lower().removesuffix("s") in _LABEL_HEADERS:
+            columns.setdefault(LABEL, _labels([row[place] for row in found.rows]))
             continue
         if not is_path(name):
             raise InputError(
                 f"{table}: a column must be a path, like users.*.extra_loss [dB], or a label; got {header!r}"
             )
-        if None in cells:
-            raise InputError(f"{table}, line {found.lines[cells.index(None)]}: the cell of {name} is empty")
-        try:
-            columns[name] = listed_column(scenario, name, cells)
-        except InputError as error:
-            raise InputError(f"{table}: {error}") from None
-    if not set(columns) - {"label"}:
+        for line, value in zip(found.lines, values, strict=True):
+            with naming(f"{table}, line {line}"):
+                if value is None:
+                    raise InputError(f"the cell of {name} is empty")
+                listed_column(scenario, name, [value])
+        with naming(str(table)):
+            columns[name] = listed_column(scenario, name, values)
+    if not set(columns) - {LABEL}:
         raise InputError(f"{table}: has no column that is a path")
     return Axis(ROW, columns)
 
 
-def check_distinct(axes: Sequence[Axis]) -> None:
-    names = [path for axis in axes for path in axis.columns]
-    if repeated := next((name for name in names if names.count(name) > 1), None):
-        raise InputError(f"{repeated}: is varied twice")
+def check_distinct(scenario: Scenario, varied: Sequence[str]) -> None:
+    """A later path may refine an earlier wildcard, but must not undo all of an earlier one."""
+    names, document = [path for path in varied if path != LABEL], paths.copy_tables(scenario._nominal)
+    for path in names:
+        paths.expand(document, path, create=True)
+    keys = [set(paths.expand(document, path)) for path in names]
+    for place, path in enumerate(names):
+        later = [other for other, own in zip(names[place + 1 :], keys[place + 1 :], strict=True) if own & keys[place]]
+        if later and keys[place] <= set().union(*keys[place + 1 :]):
+            raise InputError(f"{path}: is overridden by {later[0]}, which comes later; give the narrower path last")
 
 
 def grid_settings(axes: Sequence[Axis], links: int) -> dict[str, Setting]:
     """Every combination, with the last axis changing fastest."""
-    check_distinct(axes)
     shape = [axis.size for axis in axes]
     if math.prod(shape) * links > MAX_RESULTS:
         raise InputError(f"a sweep holds at most {MAX_RESULTS} results; got {math.prod(shape)} points × {links} links")
@@ -148,5 +183,5 @@ def grid_settings(axes: Sequence[Axis], links: int) -> dict[str, Setting]:
         path: Setting(column.values, choice)
         for axis, choice in zip(axes, choices, strict=True)
         for path, column in axis.columns.items()
-        if path != "label"
+        if path != LABEL
     }

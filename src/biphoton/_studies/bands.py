@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,15 @@ from biphoton._link.methods import Method
 from biphoton._scenario import paths
 from biphoton._scenario.ranges import Range, separate_ranges
 from biphoton._scenario.scenario import Scenario
-from biphoton._studies.batch import MARGIN, Batch, Setting, Settings, at_rows, evaluate_points
+from biphoton._studies.batch import MARGIN, Batch, Setting, Settings, at_rows, evaluate_points, measure_of
 from biphoton._units import with_unit
 
 MAX_SAMPLES = 10_000
 _UNBANDED = ("relative_error", MARGIN)
 _ROWS_AT_ONCE = 50_000
+# Positions tried in each range, by whether its key is light; a rate peaks near the low end of a wide range of μ.
+_POSITIONS = {True: (-1, -0.9, -0.75, -0.5, -0.25, 0.25, 0.5, 0.75, 1), False: (-1, 1)}
+_MOST_PATTERNS = 32
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,10 @@ class Percentiles:
     def __post_init__(self) -> None:
         if not 0 <= self.low < self.high <= 100:
             raise InputError(f"percentiles: need 0 ≤ low < high ≤ 100; got {self.low:g} and {self.high:g}")
-        if not 2 <= self.samples <= MAX_SAMPLES:
-            raise InputError(f"samples: must be from 2 to {MAX_SAMPLES}; got {self.samples}")
-        if self.seed < 0:
-            raise InputError(f"seed: must not be negative; got {self.seed}")
+        if not (isinstance(self.samples, int) and 2 <= self.samples <= MAX_SAMPLES):
+            raise InputError(f"samples: must be a whole number from 2 to {MAX_SAMPLES}; got {self.samples}")
+        if not isinstance(self.seed, int) or self.seed < 0:
+            raise InputError(f"seed: must be a whole number, not negative; got {self.seed}")
 
 
 class _Band(NamedTuple):
@@ -72,7 +76,8 @@ def with_bands(
         return batch
     names = [name for name in batch.values if name not in _UNBANDED]
     batch.values |= {name: np.full(batch.faults.shape, np.nan) for name in band_names(names)}
-    variants = percentiles.samples if percentiles else 2 * len(ranges) + 2 * len(names) * batch.faults.shape[1]
+    variants = percentiles.samples if percentiles else 10 * len(ranges) + 50 * batch.faults.shape[1]
+    light = [bool(getattr(measure_of(scenario, path), "light", False)) for path in ranges]
     valid = np.flatnonzero((batch.faults == "").any(axis=1))
     for rows in np.array_split(valid, 1 + len(valid) * variants // _ROWS_AT_ONCE) if len(valid) else ():
         evaluator = _evaluator(scenario, at_rows(settings, rows), ranges, method, uniform=percentiles is not None)
@@ -82,7 +87,7 @@ def with_bands(
             band = (
                 _sampled(evaluator, nominal, len(ranges), percentiles)
                 if percentiles
-                else _extremes(evaluator, nominal, len(ranges))
+                else _extremes(evaluator, nominal, light)
             )
         for name in names:
             batch.values[f"{name}_low"][rows], batch.values[f"{name}_high"][rows] = band.low[name], band.high[name]
@@ -128,22 +133,40 @@ def _sampled(evaluator: _Evaluator, nominal: dict[str, np.ndarray], ranges: int,
     return _Band(low, high, faults)
 
 
-def _extremes(evaluator: _Evaluator, nominal: dict[str, np.ndarray], ranges: int) -> _Band:
-    """Move each range alone to learn which end helps each result, then move them all together."""
-    points, links = nominal[MARGIN].shape
-    steps = np.concatenate([-np.eye(ranges), np.eye(ranges)])
+def _extremes(evaluator: _Evaluator, nominal: dict[str, np.ndarray], light: list[bool]) -> _Band:
+    """Move each range alone to learn where it helps each result, then move them all together.
+
+    The margin is among the results: where there is no key, it still tells which way key lies.
+    """
+    points = len(nominal[MARGIN])
+    positions = [np.array(_POSITIONS[own], float) for own in light]
+    steps = np.concatenate([np.outer(own, axis) for own, axis in zip(positions, np.eye(len(light)), strict=True)])
     alone, faults = evaluator(np.broadcast_to(steps, (points, *steps.shape)))
-    corners = []
-    for name in nominal:
-        # The margin is among the results: where there is no key, it still tells which way key lies.
-        guide, centre = alone[name], nominal[name][:, None, None]
-        options = np.concatenate(
-            [np.broadcast_to(centre, (points, 1, ranges, links)), guide.reshape(points, 2, ranges, links)], axis=1
+    cuts = np.cumsum([len(own) for own in positions])[:-1]
+    by_range = {name: np.split(alone[name] - centre[:, None], cuts, axis=1) for name, centre in nominal.items()}
+
+    def corner(name: str, sign: int) -> np.ndarray:
+        """[point, link, range]."""
+        gains = (np.nan_to_num(sign * change, nan=-np.inf) for change in by_range[name])
+        return np.stack(
+            [own[gain.argmax(1)] * (gain.max(1) > 0) for own, gain in zip(positions, gains, strict=True)], axis=-1
         )
-        for sign in (-1, 1):
-            pick = np.nan_to_num(sign * options, nan=-np.inf).argmax(axis=1)
-            corners.append(np.array([0.0, -1.0, 1.0])[pick].transpose(0, 2, 1))
+
+    corners = [corner(name, sign) for name in nominal for sign in (-1, 1)]
+    # Ranges that hurt at both ends, as phases do, may cancel or add up depending on their signs.
+    two_sided = np.flatnonzero([(change[:, (0, -1)] < -1e-9).all(axis=1).any() for change in by_range[MARGIN]])
+    if len(two_sided) > 1:
+        for pattern in _sign_patterns(len(two_sided)):
+            corners.append(corner(MARGIN, -1))
+            corners[-1][:, :, two_sided] = pattern
     together, more_faults = evaluator(np.concatenate(corners, axis=1))
     seen = {name: np.concatenate([nominal[name][:, None], alone[name], together[name]], axis=1) for name in nominal}
     low, high = ({name: extreme(column, axis=1) for name, column in seen.items()} for extreme in (np.nanmin, np.nanmax))
     return _Band(low, high, np.where(faults != "", faults, more_faults))
+
+
+def _sign_patterns(count: int) -> np.ndarray:
+    """All of them, or as many seeded ones as cover the few that any one link depends on."""
+    if 2**count <= _MOST_PATTERNS:
+        return np.array(list(product((-1.0, 1.0), repeat=count)))
+    return np.random.default_rng(0).choice((-1.0, 1.0), (_MOST_PATTERNS, count))

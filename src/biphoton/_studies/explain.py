@@ -124,7 +124,7 @@ def _cost(cause: str, actual: LinkResult, without: LinkResult) -> Cost:
 
 def explain(scenario: Scenario, *, tolerance: float = 1e-4, progress: Progress | None = None) -> Budget:
     """How much QBER and key each cause costs: the link as it is, against the link without that one cause."""
-    check_scenario(scenario)
+    check_scenario(scenario, progress)
     exact, document = Method(tolerance=tolerance), scenario._nominal
     lone = replace(exact, name="exact" if scenario._spec.continuous else "poisson", lone_pairs=True)
     removals = _CAUSES | {cause: own for cause, own in _RARER_CAUSES.items() if _without(document, own) != document}

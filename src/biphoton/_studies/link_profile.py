@@ -51,7 +51,7 @@ def profile(
     scenario: Scenario, links: Sequence[str], tolerance: float, percentiles: Percentiles | None, progress: Progress
 ) -> Profile:
     """`links` names those to study in detail; without any, the first few are."""
-    check_percentiles(scenario, percentiles)
+    check_percentiles(percentiles, scenario._ranges)
     chosen, pairs = _chosen(scenario, links), scenario._spec.pairs
     done, total = 0, len(pairs) + _STEPS_OF_A_LINK * len(chosen)
 

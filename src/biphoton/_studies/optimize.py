@@ -6,16 +6,27 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from biphoton._errors import InputError, suggestion
 from biphoton._link.methods import Method
 from biphoton._link.results import Result
 from biphoton._link.single import simulate_nominal
 from biphoton._report.text import aligned, rate
-from biphoton._scenario.scenario import Scenario
-from biphoton._studies.axes import Axis, check_distinct, in_one_unit, parse_axis, table_axis
+from biphoton._scenario import paths
+from biphoton._scenario.scenario import Scenario, check_by_path
+from biphoton._studies.axes import (
+    LABEL,
+    check_distinct,
+    in_one_unit,
+    is_numbers_with_unit,
+    parse_axis,
+    table_axis,
+    with_last_unit,
+)
 from biphoton._studies.batch import measure_of
-from biphoton._studies.reach import largest_added_loss, longest_distance
-from biphoton._studies.search import Search, Span
+from biphoton._studies.reach import LIMITS, largest_added_loss, longest_distance
+from biphoton._studies.search import Found, Search, Span
 from biphoton._studies.simulate import check_scenario
 from biphoton._studies.sweep import Rows
 from biphoton._studies.sweep_files import link_labels
@@ -37,6 +48,7 @@ class Optimum:
 
     secure_rate: float
     settings: Mapping[str, Any]
+    label: str | None
     objective: str
     longest_distance_km: float | None
     largest_added_loss_db: float | None
@@ -49,6 +61,7 @@ class Optimum:
         return {
             "secure_rate": self.secure_rate,
             "settings": dict(self.settings),
+            "label": self.label,
             "objective": self.objective,
             "longest_distance_km": self.longest_distance_km,
             "largest_added_loss_db": self.largest_added_loss_db,
@@ -58,6 +71,7 @@ class Optimum:
 
     def __str__(self) -> str:
         rows = [[path, str(value)] for path, value in self.settings.items()]
+        rows += [] if self.label is None else [["table row", self.label]]
         rows.append(
             ["secure rate" + f" ({self.objective})" * (len(self.result.links) > 1), rate(self.secure_rate, "bit/s")]
         )
@@ -85,14 +99,23 @@ def _span(scenario: Scenario, path: str, ends: list[Any]) -> Span:
     return Span(path, float(low), float(high), unit, measure.light)
 
 
-def _space(scenario: Scenario, over: Mapping[str, Any], table: Rows | None) -> tuple[list[Span], list[dict[str, Any]]]:
+def _space(
+    scenario: Scenario, over: Mapping[str, Any], table: Rows | None
+) -> tuple[list[Span], list[dict[str, Any]], list[str]]:
+    """The continuous keys, every combination of choices, and its table row's label if there are labels."""
     spans, axes = [], [] if table is None else [table_axis(scenario, table)]
+    check_by_path("over", over)
     for path, given in over.items():
-        if isinstance(given, tuple) or (isinstance(given, str) and ":" in given):
-            spans.append(_span(scenario, path, given.split(":") if isinstance(given, str) else list(given)))
+        if is_numbers_with_unit(given):
+            spans.append(_span(scenario, path, [with_unit(number, given[1]) for number in given[0]]))
+        elif isinstance(given, tuple) or (isinstance(given, str) and ":" in given):
+            spans.append(
+                _span(scenario, path, with_last_unit(given.split(":")) if isinstance(given, str) else list(given))
+            )
         else:
             axes.append(parse_axis(scenario, path, given))
-    check_distinct([*axes, *(Axis(span.path, dict.fromkeys([span.path])) for span in spans)])  # type: ignore[arg-type]
+    spans.sort(key=lambda span: span.light)  # the order in which the search sets them
+    check_distinct(scenario, [*(path for axis in axes for path in axis.columns), *(span.path for span in spans)])
     count = math.prod(axis.size for axis in axes)
     if count > MAX_CHOICES or len(spans) > MAX_SPANS:
         limits = f"at most {MAX_SPANS} continuous keys and {MAX_CHOICES} combinations of choices are supported"
@@ -102,11 +125,12 @@ def _space(scenario: Scenario, over: Mapping[str, Any], table: Rows | None) -> t
             path: column.values[row]
             for axis, row in zip(axes, rows, strict=True)
             for path, column in axis.columns.items()
-            if path != "label"
+            if path != LABEL
         }
         for rows in product(*(range(axis.size) for axis in axes))
     ]
-    return spans, choices
+    named = axes[0].columns.get(LABEL) if axes else None
+    return spans, choices, [] if named is None else list(np.repeat(named.labels, count // axes[0].size))
 
 
 def only_link(scenario: Scenario, link: str) -> Scenario:
@@ -114,6 +138,29 @@ def only_link(scenario: Scenario, link: str) -> Scenario:
     if link not in labels:
         raise InputError(f"link: unknown link {link!r}; {suggestion(link, labels)}")
     return scenario.with_values({"links": [{"users": list(scenario._spec.pairs[labels.index(link)])}]})
+
+
+def _check_counted(counted: Scenario, varied: list[str]) -> None:
+    users = {name for pair in counted._spec.pairs for name in pair}
+    for path in varied:
+        head, name, *_ = [*paths.split(path, counted._spec.users), ""]
+        if head == "users" and name not in {*users, "*"}:
+            raise InputError(f"{path}: changes nothing, because {name} is in none of the links that count")
+
+
+def _reaches(search: Search, best: Found, worst_link: bool) -> tuple[list[float | None], list[str]]:
+    """The longest distance and the largest added loss, and why one that applies is missing."""
+    ends: tuple[list[float], list[float]] = ([], [])
+    for users, label in zip(search.scenario._spec.pairs, link_labels(search.scenario), strict=True):
+        alone = replace(search, scenario=only_link(search.scenario, label))
+        has_fibre = any(alone.scenario._spec.users[name].fiber for name in users)
+        end = (longest_distance if has_fibre else largest_added_loss)(alone, users, best)
+        ends[not has_fibre].extend([] if end is None else [end])
+    overall = [(min if worst_link else max)(own, default=0.0) for own in ends]
+    endless = [
+        f"the key does not end within {limit}" for end, limit in zip(overall, LIMITS, strict=True) if math.isinf(end)
+    ]
+    return [end if 0 < end < math.inf else None for end in overall], endless
 
 
 def _edge_warnings(spans: list[Span], settings: Mapping[str, Any]) -> list[str]:
@@ -140,11 +187,12 @@ def optimize(
     `table` are choices of settings that change together. `link`, such as "alice-bob", picks one link of a network;
     otherwise `objective` is the "sum" or the "min" over all. `distance=False` skips the longest distance.
     """
-    check_scenario(scenario)
+    check_scenario(scenario, progress)
     if objective not in ("sum", "min"):
         raise InputError(f'objective: must be "sum" or "min"; got {objective!r}')
-    spans, choices = _space(scenario, over or {}, table)
+    spans, choices, labels = _space(scenario, over or {}, table)
     counted = scenario if link is None else only_link(scenario, link)
+    _check_counted(counted, [*(span.path for span in spans), *choices[0]])
     done = 0
 
     def tick() -> None:
@@ -159,25 +207,21 @@ def optimize(
     if not math.isfinite(best.score):
         raise InputError(f"no setting in the ranges is valid: {best.fault}")
     result = simulate_nominal(counted.with_values(best.settings), search.method)
-    reaches: dict[bool, list[float | None]] = {True: [], False: []}
-    for users, label in zip(counted._spec.pairs, link_labels(counted), strict=True) if distance else ():
-        has_fibre = any(counted._spec.users[name].fiber for name in users)
-        alone = replace(search, scenario=only_link(counted, label))
-        reaches[has_fibre].append((longest_distance if has_fibre else largest_added_loss)(alone, users, best))
-    overall = min if objective == "min" else max
-    longest, loss = (overall((end for end in reaches[kind] if end is not None), default=None) for kind in (True, False))
+    (longest, loss), endless = _reaches(search, best, objective == "min") if distance else ([None, None], [])
     secure_rate = (min if objective == "min" else sum)(own.secure_rate for own in result.links)
+    no_key = "no setting in the ranges gives a key" if spans else "no choice gives a key; a range is written LOW:HIGH"
     if progress:
         progress(done, done)
     return Optimum(
         secure_rate=secure_rate,
         settings=best.settings,
+        label=next(
+            (own for own, choice in zip(labels, choices, strict=False) if choice.items() <= best.settings.items()), None
+        ),
         objective=objective,
         longest_distance_km=longest,
         largest_added_loss_db=loss,
-        warnings=tuple(
-            _edge_warnings(spans, best.settings) if secure_rate else ["no setting in the ranges gives a key"]
-        ),
+        warnings=(*(_edge_warnings(spans, best.settings) if secure_rate else [no_key]), *endless),
         scenario=scenario.with_values(best.settings),
         result=result,
     )

@@ -1,5 +1,6 @@
 """How far a link can be stretched before its key ends, with the searched settings chosen anew."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,8 +10,9 @@ from biphoton._scenario import paths
 from biphoton._scenario.scenario import Scenario
 from biphoton._studies.search import Found, Search
 
-_LONGEST_KM = 20_000.0
+_LONGEST_KM = 3000.0
 _LARGEST_LOSS_DB = 300.0
+LIMITS = (f"{_LONGEST_KM:g} km", f"{_LARGEST_LOSS_DB:g} dB")
 Stretch = Callable[[float], dict[str, Any]]
 
 
@@ -29,7 +31,10 @@ def _overlaps(search: Search, stretched: dict[str, Any]) -> bool:
 
 
 def longest_distance(search: Search, users: tuple[str, str], best: Found) -> float | None:
-    """Both users' fibre in km, all spans growing in proportion. None if the key never begins or ends."""
+    """Both users' fibre in km, all spans growing in proportion. 0 without key, infinite without an end.
+
+    None if the search itself varies the lengths.
+    """
     lengths = _fibres(search.scenario, users)
     if not lengths or _overlaps(search, lengths):
         return None
@@ -57,9 +62,12 @@ def largest_added_loss(search: Search, users: tuple[str, str], best: Found) -> f
     return None if _overlaps(search, stretch(0)) else _end(search, stretch, best, 10, _LARGEST_LOSS_DB)
 
 
-def _end(search: Search, stretch: Stretch, best: Found, start: float, limit: float) -> float | None:
+def _end(search: Search, stretch: Stretch, best: Found, start: float, limit: float) -> float:
     """Push with the light keys alone; where that ends, choose all settings anew, and push on if they help."""
-    search = replace(search, margin_only=True)
+    # The margin only has to place the end within a thousandth.
+    search = replace(
+        search, margin_only=True, method=replace(search.method, tolerance=max(search.method.tolerance, 1e-3))
+    )
     light = {span.path for span in search.spans if span.light}
     settings, end = best.settings, None
 
@@ -70,7 +78,7 @@ def _end(search: Search, stretch: Stretch, best: Found, start: float, limit: flo
         held = {path: value for path, value in settings.items() if path not in light}
         found = _last_key(partial(margin, held), end or 0.0, start, limit)
         if found == limit:
-            return None
+            return math.inf
         improved, end = found is not None and found > 1.005 * (end or 0), found or end
         if not held or (end is not None and not improved):
             break
@@ -78,7 +86,7 @@ def _end(search: Search, stretch: Stretch, best: Found, start: float, limit: flo
         if there.score <= 0 or all(there.settings[path] == value for path, value in held.items()):
             break
         settings = there.settings
-    return end
+    return end or 0.0
 
 
 def _last_key(margin: Callable[[float], float], least: float, start: float, limit: float) -> float | None:
@@ -92,7 +100,8 @@ def _last_key(margin: Callable[[float], float], least: float, start: float, limi
             with_key, without = amount, None
         elif without is None:
             without = amount
-        if amount >= limit or (value < -0.3 and (with_key is not None or amount > start)):
+        far_past = amount > 2.5 * max(with_key or 0, start)
+        if amount >= limit or far_past or (value < -0.3 and (with_key is not None or amount > start)):
             break
         amount = min(limit, max(amount * (1.5 if value > 0.3 else 1.15), amount + start / 4))
     if with_key is None or without is None:

@@ -13,12 +13,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from biphoton._errors import InputError
 from biphoton._link.methods import Method
+from biphoton._scenario import paths
 from biphoton._scenario.scenario import Scenario
 from biphoton._studies.batch import MARGIN, Setting, evaluate_points
-from biphoton._units import with_unit
+from biphoton._units import number_in, parse_quantity, with_unit
 
 _BRIGHTNESS = ("source.mean_pairs", "source.pair_rate", "pump.power")
+# Points an axis for one and for two keys that change the optics, and scattered points for more.
+_SURVEY, _FINE_SURVEY = ((13, 5), 40), ((49, 13), 160)
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,16 @@ class Span:
         else:
             number = self.low + (self.high - self.low) * position
         return with_unit(min(max(float(f"{number:.7g}"), self.low), self.high), self.unit)
+
+    def position_in(self, scenario: Scenario) -> float:
+        """Where the scenario's own value lies; the middle if it has none to compare."""
+        given = paths.lookup(scenario._nominal, paths.expand(scenario._nominal, self.path)[0])
+        try:
+            number = number_in(parse_quantity(given), self.unit)
+        except InputError:
+            return 0.5
+        positions = np.linspace(0, 1, 1001)
+        return float(np.interp(number, [parse_quantity(self.value(own)).number for own in positions], positions))
 
 
 class Found(NamedTuple):
@@ -116,9 +130,14 @@ class Search:
                 seen[key] = self.zoom({**self.choices[choice], **values}, 3e-3)
             return seen[key]
 
-        points, spacing = _grid(len(heavy), (9, 5), 40)
-        # Positions outermost, so that choices among light values reuse the optics.
-        survey = np.array([[at(choice, point).score for choice in range(len(self.choices))] for point in points])
+        # Invalid settings cost nothing to try and may leave only narrow islands, so they call for a finer survey.
+        for per_axis, scattered in (_SURVEY, _FINE_SURVEY):
+            points, spacing = _grid(len(heavy), per_axis, scattered)
+            points = np.vstack([points, [span.position_in(self.scenario) for span in heavy]])
+            # Positions outermost, so that choices among light values reuse the optics.
+            survey = np.array([[at(choice, point).score for choice in range(len(self.choices))] for point in points])
+            if np.isfinite(survey).mean() > 0.6:
+                break
         tops = survey.max(axis=0)
         promising = [
             int(choice) for choice in np.argsort(-tops)[:4] if tops.max() <= 0 or tops[choice] > 0.5 * tops.max()
@@ -130,7 +149,7 @@ class Search:
 
     def estimated_steps(self) -> int:
         heavy = sum(not span.light for span in self.spans)
-        survey = len(_grid(heavy, (9, 5), 40)[0]) * len(self.choices)
+        survey = len(_grid(heavy, *_SURVEY)[0]) * len(self.choices)
         return survey + math.ceil(14 * heavy * min(len(self.choices), 2))
 
 

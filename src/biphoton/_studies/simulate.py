@@ -1,5 +1,6 @@
 """The public `simulate`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 
@@ -14,16 +15,20 @@ from biphoton._studies.workers import Progress, run_tasks
 _LINKS_A_TASK = 4
 
 
-def check_scenario(scenario: object) -> None:
+def check_scenario(scenario: object, progress: object = None) -> None:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress: must be a function of the work done and the work in all; got {progress!r:.60}")
     if not isinstance(scenario, Scenario):
         raise InputError(
             f"scenario: must be a Scenario, such as biphoton.load(...) returns; got {type(scenario).__name__}"
         )
 
 
-def check_percentiles(scenario: Scenario, percentiles: Percentiles | None) -> None:
-    if percentiles is not None and not scenario._ranges:
-        raise InputError("percentiles: the scenario has no ranges; give a value like { min = 0.18, max = 0.22 }")
+def check_percentiles(percentiles: object, ranges: Mapping[str, object]) -> None:
+    if percentiles is not None and not isinstance(percentiles, Percentiles):
+        raise InputError(f"percentiles: must be like biphoton.Percentiles(5, 95); got {percentiles!r:.60}")
+    if percentiles is not None and not ranges:
+        raise InputError("percentiles: no ranges are left to draw from; give a value like { min = 0.18, max = 0.22 }")
 
 
 def _all_links(scenario: Scenario, method: Method, progress: Progress | None) -> Result:
@@ -60,8 +65,8 @@ def simulate(
     link carries `bands`: the best and worst cases, or the `percentiles` asked for. For a large network,
     `progress` is called with the links done and the links in all.
     """
-    check_scenario(scenario)
-    check_percentiles(scenario, percentiles)
+    check_scenario(scenario, progress)
+    check_percentiles(percentiles, scenario._ranges)
     options = Method(method, order, tolerance)
     result = _all_links(scenario, options, progress)
     if not scenario._ranges:

@@ -10,8 +10,8 @@ import numpy as np
 
 from biphoton._errors import InputError
 from biphoton._link.methods import Method
-from biphoton._scenario.scenario import Scenario, data_files
-from biphoton._studies.axes import Axis, grid_settings, parse_axis, table_axis
+from biphoton._scenario.scenario import Scenario, check_by_path, data_files
+from biphoton._studies.axes import Axis, check_distinct, grid_settings, parse_axis, table_axis
 from biphoton._studies.bands import Percentiles, band_names, open_ranges, with_bands
 from biphoton._studies.batch import MARGIN, Batch, at_rows, result_names, split_by_optics
 from biphoton._studies.journal import Journal
@@ -48,7 +48,7 @@ def sweep(
     `workers` limits the local processes, `scheduler` is the address of a Dask cluster, and `progress` is called
     with the points done and the points in all.
     """
-    check_scenario(scenario)
+    check_scenario(scenario, progress)
     axes = axes_of(scenario, vary or {}, table)
     target = None if output is None else Path(output)
     return run_sweep(
@@ -57,10 +57,12 @@ def sweep(
 
 
 def axes_of(scenario: Scenario, vary: Mapping[str, Any], table: Rows | None) -> list[Axis]:
+    check_by_path("vary", vary)
     axes = [parse_axis(scenario, path, given) for path, given in vary.items()]
     axes += [] if table is None else [table_axis(scenario, table)]
     if not axes:
         raise InputError("a sweep needs something to vary, or a table")
+    check_distinct(scenario, [path for axis in axes for path in axis.columns])
     return axes
 
 
@@ -85,12 +87,12 @@ def run_sweep(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Swept:
-    check_percentiles(scenario, percentiles)
     if workers is not None and (workers < 1 or scheduler is not None):
         raise InputError(f"workers: must be at least 1, and has no meaning with a scheduler; got {workers}")
     settings = grid_settings(axes, len(scenario._spec.pairs))
     count = len(next(iter(settings.values())).choice)
     names, ranges = result_names(scenario, settings), open_ranges(scenario, settings)
+    check_percentiles(percentiles, ranges)
     whole = Batch.empty([*names, MARGIN, *(band_names(names) if ranges else [])], count, len(scenario._spec.pairs))
     tasks = list(split_by_optics(scenario, settings, count, share=1 / 50 if ranges else 1))
     journal, waiting, done = None, dict.fromkeys(range(len(tasks))), 0
