@@ -136,24 +136,18 @@ def sweeps(link: float) -> Iterator[Row]:
 
 def processes() -> Iterator[Row]:
     bare = process("-c", "import scipy.linalg")
-    axes = (
-        "source.mean_pairs=0.001:0.1:25:log",
-        "users.*.extra_loss=0 dB:30 dB:20",
-        "users.*.detectors.dark_count_rate=0 kHz:5 kHz:20",
-    )
+    others = ("users.*.extra_loss=0 dB:30 dB:20", "users.*.detectors.dark_count_rate=0 kHz:5 kHz:20")
     for path in (NETWORK, CRYSTAL):
         run = process("-m", "biphoton", "run", path)
-        yield Row(
-            f"process: run {path.name} against import scipy.linalg",
-            run / bare,
-            5,
-            f"{shown(run)} against {shown(bare)}",
-        )
-        with tempfile.TemporaryDirectory() as folder:
-            sweep = process(
-                "-m", "biphoton", "sweep", path, *(f"--vary={axis}" for axis in axes), "-o", Path(folder) / "out.csv"
+        detail = f"{shown(run)} against {shown(bare)}"
+        yield Row(f"process: `run {path.name}` against `import scipy.linalg`", run / bare, 5, detail)
+        for brightest in (0.2, 1):
+            axes = (f"--vary={axis}" for axis in (f"source.mean_pairs=0.001:{brightest}:25:log", *others))
+            with tempfile.TemporaryDirectory() as folder:
+                sweep = process("-m", "biphoton", "sweep", path, *axes, "-o", Path(folder) / "out.csv")
+            yield Row(
+                f"process: 10,000 points of it, μ up to {brightest}, against one run", sweep / run, 3, shown(sweep)
             )
-        yield Row(f"process: 10,000 points of {path.name} against one run", sweep / run, 3, shown(sweep))
 
 
 def slow_ways(link: float) -> Iterator[Row]:

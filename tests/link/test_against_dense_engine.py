@@ -60,6 +60,7 @@ def test_steep_filters_whose_first_order_comes_from_schmidt_modes():
     scenario = polarized(
         {
             "users.*.channel": channel,
+            "users.*.fiber": {"length": "1 km", "pmd": "10 ps"},
             "source.spectrum.fwhm": "25 GHz",
             "time_bins.width": "300 ps",
             "source.mean_pairs": 0.2,

@@ -119,7 +119,7 @@ def test_a_source_given_by_its_power_is_drawn_against_its_pair_rate():
     [
         (["-o", "link.pdf"], "must end in .html"),
         (["-o", "link.html", "--link", "alice-eve"], "unknown link 'alice-eve'"),
-        (["-o", "link.html", "--percentiles", "5,95"], "has no ranges"),
+        (["-o", "link.html", "--percentiles", "5,95"], "no ranges"),
     ],
 )
 def test_report_refuses_and_writes_nothing(words, message, tmp_path, capsys, monkeypatch):

@@ -23,17 +23,19 @@ from biphoton._spectra.joint import Joint, Product
 Characteristic = Banded | Uncut
 
 
-def characteristic(joint: Joint, signal: Arm, idler: Arm, floor: float, most: int) -> Characteristic | None:
+def characteristic(
+    joint: Joint, signal: Arm, idler: Arm, floor: float, most: int, prefer_modes: bool = False
+) -> Characteristic | None:
     """χ with amplitudes below `floor` left out and at most `most` points an axis; None if no pair passes both arms."""
     sinc = uncut_sinc(joint)
     if sinc is not None and signal.channel is None and idler.channel is None:
         assert isinstance(joint, Product)
         return Uncut(joint, sinc, floor, most)
-    found = _banded(joint, (signal, idler), floor, most)
+    found = _banded(joint, (signal, idler), floor, most, prefer_modes)
     return found if found is not None and found.energy > 1e-250 else None
 
 
-def _banded(joint: Joint, arms: tuple[Arm, Arm], floor: float, most: int) -> Banded | None:
+def _banded(joint: Joint, arms: tuple[Arm, Arm], floor: float, most: int, prefer_modes: bool) -> Banded | None:
     total, difference = passed_bands(joint, *arms, floor)
     if total[0] > total[1] or difference[0] >= difference[1]:
         return None
@@ -62,7 +64,7 @@ def _banded(joint: Joint, arms: tuple[Arm, Arm], floor: float, most: int) -> Ban
 
     # The shorter axis bounds the number of terms, which tells which decomposition is worth trying.
     size, other_size = min(map(points_needed, own)), min(map(points_needed, extents))
-    if 2 * size <= other_size:
+    if 2 * size <= other_size or (prefer_modes and max(map(points_needed, own)) <= 4 * most):
         return separated()
     first = rotated()
     terms = len(first.pairs[0])

@@ -13,7 +13,7 @@ from biphoton._link.limits import BEYOND_LIMITS
 from biphoton._link.methods import MAX_SQUEEZING, Method
 from biphoton._link.points import Link, build_link
 from biphoton._link.rates import Rates, qbers
-from biphoton._link.refine import LARGEST_ERROR, solve
+from biphoton._link.refine import UNKNOWN, solve
 from biphoton._link.sources import build_source
 from biphoton._link.threads import one_blas_thread
 from biphoton._scenario.spec import Spec
@@ -88,7 +88,7 @@ def evaluate(spec: Spec, folder: Path, method: Method, count: int = 1) -> Iterat
         found = cautions.about(spec, link, rates, error, method, source.warnings)
         columns = {name: values[name] for name in column_names(spec)}
         fault = _too_bright(spec, method) if too_bright.any() else BEYOND_LIMITS
-        yield Evaluation(link, rates, key, columns, found, too_bright | (error > LARGEST_ERROR), fault)
+        yield Evaluation(link, rates, key, columns, found, too_bright | (error >= UNKNOWN), fault)
 
 
 def schmidt_number(link: Link) -> float:

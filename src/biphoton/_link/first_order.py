@@ -112,9 +112,9 @@ def _groups(windows: Windows) -> dict[float, dict[float, list[int]]]:
     return groups
 
 
-def _without_noise(table: np.ndarray, energy: float) -> np.ndarray:
-    """Entries at the level of rounding are windows that no light reaches."""
-    return np.where(np.abs(table) > 1e-14 * energy, table, 0)
+def _without_noise(table: np.ndarray, energy: float, floor: float) -> np.ndarray:
+    """Entries below what the grids resolve are windows that no light reaches."""
+    return np.where(np.abs(table) > max(1e-14, 3 * floor**2) * energy, table, 0)
 
 
 def totals(function: Characteristic | None, side: int, windows: Windows) -> np.ndarray:
@@ -166,7 +166,7 @@ def singles_apart(
         for jitter, places in by_jitter.items():
             moved = np.exp(-1j * np.outer(shifts, rates)) * column * windows.spectrum(rates, jitter)
             half[:, places] = moved @ np.exp(-1j * np.outer(rates, centres[places]))
-    return _without_noise(half + half[:, _mirror(windows)].conj(), function.energy)
+    return _without_noise(half + half[:, _mirror(windows)].conj(), function.energy, resolution.floor)
 
 
 def shear_of(arms: tuple[Arm, Arm], lags: tuple[float, float] = (0.0, 0.0)) -> Shear:
@@ -255,7 +255,9 @@ def joint_apart(
             integrand = values * windows[0].spectrum(rates_a, jitter_a) * windows[1].spectrum(rates_b, jitter_b)
             placed = _place(integrand, harmonics, nodes, first[rows], second[columns], light, shifts)
             half[:, np.array(rows)[:, None], columns] = placed
-    return _without_noise(half + half[:, _mirror(windows[0])][:, :, _mirror(windows[1])].conj(), function.energy)
+    return _without_noise(
+        half + half[:, _mirror(windows[0])][:, :, _mirror(windows[1])].conj(), function.energy, resolution.floor
+    )
 
 
 def _out_of_reach(function: Characteristic, shear: Shear, plus: float, minus: float) -> bool:
@@ -318,4 +320,4 @@ def stationary(
             table[np.ix_(rows, columns)] = _place(
                 integrand, np.zeros(1), nodes, first[rows] + centre, second[columns], light, np.zeros(1)
             )[0]
-    return _without_noise(table, function.energy)
+    return _without_noise(table, function.energy, resolution.floor)

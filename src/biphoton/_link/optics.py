@@ -218,10 +218,9 @@ def link_schmidt_number(geometry: Geometry) -> float:
     if isinstance(joint, Product) and joint.pump is None:
         return math.nan
     function = function_of(joint, first_order_arms(geometry), 1)
-    # The faint ringing of steep filters and noisy data costs much and changes the number little.
-    for floor in (3e-3, 3e-2):
-        if isinstance(function, Rotated) and len(function.pairs[0]) > _MANY_TERMS:
-            function = characteristic(joint, *first_order_arms(geometry), floor, Resolution(1).axis_points)
+    if isinstance(function, Rotated) and len(function.pairs[0]) > _MANY_TERMS:
+        # The faint ringing of steep filters and noisy data costs much and changes the number little.
+        function = characteristic(joint, *first_order_arms(geometry), 0.01, 300, prefer_modes=True)
     try:
         return math.nan if function is None else schmidt_number(function)
     except TooLarge:

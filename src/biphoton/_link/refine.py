@@ -22,9 +22,9 @@ _FEW_MODES = 5
 # A QBER below this is judged against it: it is a small difference of large terms, and of no use to a key.
 QBER_FLOOR = 1e-4
 _ROUNDING = 2e-10
-_UNKNOWN = 1e30
-# A result with a larger error than this says nothing, and is refused.
-LARGEST_ERROR = 0.3
+# The error of a result without an estimate, or from a picture that does not hold. Such a result is refused.
+UNKNOWN = 1e6
+_LARGEST_BIAS = 0.3
 
 
 class Route(NamedTuple):
@@ -139,10 +139,11 @@ def _climb(
             fine = _evaluate(geometry, pending, method, rung, len(rows))
         except TooLarge:
             break
-        change = np.full(len(rows), _UNKNOWN) if coarse is None else 2 * _change(fine.rates, coarse.rates)
+        change = np.full(len(rows), UNKNOWN) if coarse is None else np.minimum(2 * _change(fine.rates, coarse.rates), 2)
         error = np.where(
             fine.too_bright & (not route.local), 0.0, change + fine.error + (settled or 0) + _unseen(level)
         )
+        error[(fine.error > _LARGEST_BIAS) & (error > 0)] += UNKNOWN
         best = _keep_better(best, fine._replace(error=error), rows)
         if route.hasty:
             stuck = fine.error > tolerance * (3 if step == 0 else 1)
@@ -191,7 +192,7 @@ def solve(geometry: Geometry, points: Points, method: Method, count: int) -> Sol
     for route in _routes(geometry, method):
         best = _climb(geometry, points, method, route, best, count)
         # What Schmidt modes alone reach, the costlier routes do not improve on.
-        if best is not None and best.error.max() <= (LARGEST_ERROR / 10 if route.alone else method.tolerance):
+        if best is not None and best.error.max() <= (_LARGEST_BIAS / 10 if route.alone else method.tolerance):
             break
     if best is None:
         raise TooLarge
