@@ -56,15 +56,16 @@ def test_other_pulse_shapes(shape):
 
 
 def test_steep_filters_whose_first_order_comes_from_schmidt_modes():
-    channel = {"offset": "1 GHz", "width": "16 GHz", "order": 12}
+    channel = {"offset": "1 GHz", "width": "16 GHz", "order": 8}
     scenario = polarized(
         {
             "users.*.channel": channel,
             "users.*.fiber": {"length": "1 km", "pmd": "10 ps"},
-            "source.spectrum.fwhm": "25 GHz",
+            "source.spectrum.fwhm": "8 GHz",
             "time_bins.width": "300 ps",
             "source.mean_pairs": 0.2,
+            "pump.pulse.fwhm": "60 ps",
         }
     )
     assert has_many_terms(links_of(scenario)[0].geometry)
-    assert_agrees(scenario, floor=1e-3)
+    assert_agrees(scenario, floor=5e-4)

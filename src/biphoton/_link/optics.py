@@ -1,6 +1,7 @@
 """The costly stage, cached: what a link's geometry gives at each resolution, whatever the gain and the losses."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
@@ -218,13 +219,16 @@ def link_schmidt_number(geometry: Geometry) -> float:
     if isinstance(joint, Product) and joint.pump is None:
         return math.nan
     function = function_of(joint, first_order_arms(geometry), 1)
-    if isinstance(function, Rotated) and len(function.pairs[0]) > _MANY_TERMS:
-        # The faint ringing of steep filters and noisy data costs much and changes the number little.
-        function = characteristic(joint, *first_order_arms(geometry), 0.01, 300, prefer_modes=True)
-    try:
-        return math.nan if function is None else schmidt_number(function)
-    except TooLarge:
+    if function is None:
         return math.nan
+    if not (isinstance(function, Rotated) and len(function.pairs[0]) > _MANY_TERMS):
+        with suppress(TooLarge):
+            return schmidt_number(function)
+    # The faint ringing of steep filters and noisy data costs much and changes the number little.
+    coarse = characteristic(joint, *first_order_arms(geometry), 0.01, 300, prefer_modes=True)
+    with suppress(TooLarge):
+        return math.nan if coarse is None else schmidt_number(coarse)
+    return math.nan
 
 
 @lru_cache(maxsize=64)

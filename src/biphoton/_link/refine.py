@@ -17,7 +17,7 @@ from biphoton._link.rates import Rates, pulsed_rates, qbers, stationary_rates
 from biphoton._link.vacuum import Rung, one_pair, vacuum
 from biphoton._spectra.joint import Product
 
-_RUNGS = 7
+_RUNGS, _HASTY_RUNGS = 7, 5
 _FEW_MODES = 5
 # A QBER below this is judged against it: it is a small difference of large terms, and of no use to a key.
 QBER_FLOOR = 1e-4
@@ -146,7 +146,7 @@ def _climb(
         error[(fine.error > _LARGEST_BIAS) & (error > 0)] += UNKNOWN
         best = _keep_better(best, fine._replace(error=error), rows)
         if route.hasty:
-            stuck = fine.error > tolerance * (3 if step == 0 else 1)
+            stuck = (fine.error > tolerance * (3, 1, 0.7)[min(step, 2)]) | (step >= _HASTY_RUNGS - 1)
         else:
             stuck = (fine.error > tolerance) & (change < fine.error)
         unfinished = np.flatnonzero((error > tolerance) & ~stuck)
