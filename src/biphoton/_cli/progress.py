@@ -1,12 +1,14 @@
 """A progress bar on standard error, shown only once the work has taken a while."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 _QUIET_SECONDS = 1.5
+_SIGN_OF_LIFE_SECONDS = 4
 
 
 @contextmanager
@@ -32,3 +34,21 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     finally:
         if bar is not None:
             bar.close()
+
+
+@contextmanager
+def sign_of_life(text: str) -> Iterator[None]:
+    """For work that cannot be counted: say every few seconds that it goes on."""
+    start, finished = time.monotonic(), threading.Event()
+
+    def speak() -> None:
+        while not finished.wait(_SIGN_OF_LIFE_SECONDS):
+            print(f"{time.monotonic() - start:.0f} s: {text}", file=sys.stderr)
+
+    thread = threading.Thread(target=speak, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        thread.join()

@@ -12,7 +12,7 @@ from biphoton._scenario.scenario import Scenario
 from biphoton._studies.bands import Percentiles, with_bands
 from biphoton._studies.workers import Progress, run_tasks
 
-_LINKS_A_TASK = 4
+LINKS_A_TASK = 4
 
 
 def check_scenario(scenario: object, progress: object = None) -> None:
@@ -34,9 +34,9 @@ def check_percentiles(percentiles: object, ranges: Mapping[str, object]) -> None
 def _all_links(scenario: Scenario, method: Method, progress: Progress | None) -> Result:
     """A large network is shared among the cores. The first task is one link, which tells whether that pays."""
     count = len(scenario._spec.pairs)
-    if count <= _LINKS_A_TASK:
+    if count <= LINKS_A_TASK:
         return simulate_nominal(scenario, method)
-    slices = [slice(*ends) for ends in pairwise([0, *range(1, count, _LINKS_A_TASK), count])]
+    slices = [slice(*ends) for ends in pairwise([0, *range(1, count, LINKS_A_TASK), count])]
     parts = {}
     for task, part in run_tasks(
         simulate_nominal, lambda task: (scenario, method, slices[task]), range(len(slices)), None, None
