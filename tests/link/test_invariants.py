@@ -73,6 +73,7 @@ HARD = {
     "opposite fibres": {"users.*.fiber.length": "40 km", "users.bob.fiber.dispersion": "-17 ps/nm/km"},
     "very long": {"users.*.fiber.length": "600 km", "users.*.fiber.attenuation": "0.01 dB/km"},
     "short pump": {"pump.pulse.fwhm": "3 ps", "pump.repetition_rate": "80 MHz"},
+    "slow short pump": {"pump.pulse.fwhm": "10 ps", "pump.repetition_rate": "1 MHz", "users.*.fiber.length": "3 km"},
     "one filter": {"users.bob.channel": {"offset": "30 GHz", "width": "0.4 nm"}},
 }
 

@@ -60,10 +60,21 @@ def _photon_limit(function: Characteristic, arm: Arm, windows: Windows, floor: f
     return min(_ratio(math.sqrt(-4 * math.log(floor)), jitter), _ratio(delay, arm.dispersion))
 
 
-def light_reach(function: Characteristic, arm: Arm, windows: Windows, floor: float) -> float:
-    """The largest |arrival time| of one photon."""
-    detuning = function.difference.detuning + function.sum.detuning / 2
+def light_reach(
+    function: Characteristic, arm: Arm, windows: Windows, floor: float, largest_detuning: float = math.inf
+) -> float:
+    """The largest |arrival time| of one photon, among the pairs whose |ν| is at most `largest_detuning`."""
+    detuning = min(function.difference.detuning, largest_detuning) + function.sum.detuning / 2
     return function.sum.time + function.difference.time / 2 + abs(arm.dispersion) * detuning + windows.blur(floor)
+
+
+def _coincident_detuning(
+    function: Characteristic, arms: tuple[Arm, Arm], windows: tuple[Windows, Windows], floor: float
+) -> float:
+    """Beyond this |ν|, dispersion takes the two photons further apart than any two windows are."""
+    shear = shear_of(arms)
+    apart = sum(own.span + own.blur(floor) + own.width / 2 for own in windows)
+    return _ratio(apart + function.difference.time + abs(shear.skew) * function.sum.detuning, shear.total)
 
 
 def _cutoff(count: Callable[[float], float], natural: float, budget: float, width: float, level: int) -> float:
@@ -225,7 +236,9 @@ def joint_apart(
     if function is None:
         return half
     floor, width = resolution.floor, windows[0].width
-    clear = (light_reach(function, arm, own, floor) + own.span + width for arm, own in zip(arms, windows, strict=True))
+    detuning = _coincident_detuning(function, arms, windows, floor)
+    reaches = (light_reach(function, arm, own, floor, detuning) for arm, own in zip(arms, windows, strict=True))
+    clear = (reach + own.span + width for reach, own in zip(reaches, windows, strict=True))
     shifts, period = _repetitions(period, neighbours, min(clear))
     light = time_apart(function, shear_of(arms)) + sum(own.blur(floor) for own in windows) + width
     apart = np.abs(first[:, None] - second)

@@ -22,7 +22,7 @@ from biphoton._spectra.joint import Joint, Product
 
 Cells = LocalCells | ModalCells
 # A dispersion slope that turns the phase by more than this across a channel is cheaper to treat cell by cell.
-_LARGEST_SLOPE_PHASE = 400.0
+_LARGEST_SLOPE_PHASE = 120.0
 _MOST_REPETITIONS = 10
 _MANY_TERMS = 250
 
