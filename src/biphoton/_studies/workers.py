@@ -45,7 +45,7 @@ def run_tasks(
 
 
 def _can_fork() -> bool:
-    return sys.platform == "linux" and threading.active_count() == 1
+    return sys.platform == "linux" and len(sys._current_frames()) == 1  # also counts threads of other makers
 
 
 def _may_have_children() -> bool:
