@@ -219,7 +219,7 @@ def test_a_bad_joint_amplitude_is_refused(change, rule):
 
 
 def test_attenuation_is_read_at_each_channel_and_never_extrapolated(tmp_path):
-    name = write(tmp_path / "a.csv", "wavelength [nm],attenuation [dB/km]", [1540, 1560], [0.1, 0.3])
+    name = write(tmp_path / "a.csv", "LOSS (DB/KM),spool,WAVELENGTH (NM)", [0.1, 0.3], [7, 7], [1540, 1560])
     measured = link(first_pair({"users.alice.fiber": {"length": "27.3 km", "attenuation_file": name}}))
     assert_close(
         headline(measured), headline(link(first_pair({"users.alice.fiber.attenuation": "0.16822 dB/km"}))), 1e-3

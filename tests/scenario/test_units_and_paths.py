@@ -48,6 +48,13 @@ def test_other_usual_spellings():
     assert bp.load("polarization-pulsed", usual)._spec == bp.load("polarization-pulsed")._spec
 
 
+def test_the_counted_band_may_be_named_like_a_channel():
+    named = link(
+        first_pair({"source.counted_over": {"frequency": f"{299_792_458 / 1550e-9 + 400e9} Hz", "width": "50 GHz"}})
+    )
+    assert_close(named.sifted_rate, link(first_pair()).sifted_rate, 1e-9)
+
+
 def test_a_star_stands_for_every_user_and_detector():
     scenario = first_pair({"users.alice.detectors.1.efficiency": 0.1, "users.*.detectors.*.jitter": "10 ps"})
     users = scenario.to_dict()["users"]

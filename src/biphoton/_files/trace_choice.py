@@ -19,7 +19,9 @@ _QUANTITY_WORDS = {
 _POWER_WORDS = re.compile(r"power|level|leistung|puissance", re.IGNORECASE)
 _COUNT_WORDS = re.compile(r"count|intensit|coinc|events|rate", re.IGNORECASE)
 _RATIO_WORDS = re.compile(r"transm|reflect|relative|norm|ratio\b", re.IGNORECASE)
-_HELPER_WORDS = re.compile(r"phase|index|pixel|error|uncert|std|sigma|temp|^(?:no\.?|#|n|id|point|sample|bin)$", re.I)
+_SIDE_COLUMN_WORDS = re.compile(
+    r"phase|index|pixel|error|uncert|std|sigma|temp|^(?:no\.?|#|n|id|point|sample|bin)$", re.I
+)
 # Light lies in a band narrow enough that the size of a wavelength or frequency shows its unit.
 _SIZES = {
     "wavelength": {"nm": (100, 3000), "µm": (0.1, 20), "m": (1e-7, 2e-5)},
@@ -59,7 +61,7 @@ def choose_level_column(others: list[Column], notes: list[str]) -> Column:
     likely = [
         column
         for column in others
-        if not (_is_counter(column) or _quantity(column) or _HELPER_WORDS.search(column.name))
+        if not (_is_counter(column) or _quantity(column) or _SIDE_COLUMN_WORDS.search(column.name))
     ]
     if len(likely) == 1:
         notes.append(f"read column {likely[0]}; the others are not traces")

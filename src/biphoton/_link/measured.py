@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 MAX_ARRAY_SIDE = 2048
 _PUMP_WIDTHS = 4
+_COLOUR_UNITS, _ATTENUATION_UNITS = ("nm", "um", "µm", "μm", "m", "THz", "GHz", "Hz"), ("dB/km", "dB/m")
 
 
 class File(NamedTuple):
@@ -130,21 +131,22 @@ def pulse(file: File, options: Pulse) -> Loaded:
 
 @lru_cache(maxsize=64)
 def attenuation(file: File) -> tuple[tuple[float, float], ...]:
-    """Pairs of frequency in Hz and attenuation in dB/m, from a table whose two headers carry units."""
+    """Pairs of frequency in Hz and attenuation in dB/m, from the two columns whose headers carry such units."""
     from biphoton._files.table import read_table, split_header
 
-    table = read_table(file.path)
-    column_units = [split_header(header)[1] for header in table.headers]
-    if len(column_units) != 2 or not all(column_units):
-        example = "wavelength [nm], attenuation [dB/km]"
-        raise InputError(
-            f"{file.path.name}: needs two columns with units, such as {example}; got {', '.join(table.headers)}"
-        )
+    table, found = read_table(file.path), []
+    stated = [split_header(header)[1].replace(" ", "").lower() for header in table.headers]
+    for known in (_COLOUR_UNITS, _ATTENUATION_UNITS):
+        columns = [(place, unit) for place, given in enumerate(stated) for unit in known if unit.lower() == given]
+        if len(columns) != 1:
+            rule = "needs one column of each kind, headed like wavelength [nm] and attenuation [dB/km]"
+            raise InputError(f"{file.path.name}: {rule}; got {', '.join(table.headers)}")
+        found += columns
     pairs = []
-    for line, (position, level) in zip(table.lines, table.rows, strict=True):
+    for line, row in zip(table.lines, table.rows, strict=True):
+        position, level = (f"{row[place]} {unit}" for place, unit in found)
         with naming(f"{file.path.name}, line {line} ({position}, {level})"):
-            colour = measures.COLOUR.parse(f"{position} {column_units[0]}")
-            pairs.append((measures.hertz_of_colour(colour), measures.ATTENUATION.parse(f"{level} {column_units[1]}")))
+            pairs.append((measures.hertz_of_colour(measures.COLOUR.parse(position)), measures.ATTENUATION.parse(level)))
     return tuple(pairs)
 
 

@@ -56,8 +56,9 @@ def build_source(spec: Spec, folder: Path, tolerance: float) -> BuiltSource:
         _check_pulses_apart(spec, joint, tolerance, warnings)
     counted = None
     if own.counted_over is not None:
-        half = hertz_of_width(own.counted_over.width, own.frequency + own.counted_over.offset) / 2
-        counted = (2 * math.pi * (own.counted_over.offset - half), 2 * math.pi * (own.counted_over.offset + half))
+        offset = own.counted_over.stated_offset(own.frequency) or 0.0
+        half = hertz_of_width(own.counted_over.width, own.frequency + offset) / 2
+        counted = (2 * math.pi * (offset - half), 2 * math.pi * (offset + half))
         require_covered(covered, counted, "source.counted_over", "source.spectrum")
     elif covered is not None:
         rule = "the trace ends before the spectrum has fallen to 1 % of its peak, so the pairs cannot be counted"

@@ -7,6 +7,7 @@ from pydantic import StrictBool, StrictInt, model_validator
 from biphoton import _units as units
 from biphoton._scenario import measures
 from biphoton._scenario.measures import ANGLE, BANDWIDTH, DURATION, FRACTION, NUMBER, OFFSET, Measure
+from biphoton._scenario.position import Placed
 from biphoton._scenario.tables import Shaped, Table
 from biphoton._units import Dimension, Quantity
 
@@ -108,8 +109,7 @@ class JointAmplitude(Table):
         return self
 
 
-class Band(Table):
-    offset: Annotated[float, OFFSET]
+class Band(Placed):
     width: Annotated[Quantity, BANDWIDTH]
 
 

@@ -9,19 +9,13 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from biphoton import _units as units
 from biphoton._scenario import measures
-from biphoton._scenario.measures import ANGLE, COUNT_RATE, FRACTION, LOSS, NUMBER, OFFSET, Measure, either
+from biphoton._scenario.measures import ANGLE, COUNT_RATE, FRACTION, LOSS, Measure, either
+from biphoton._scenario.position import POSITIONS, Placed
 from biphoton._scenario.source import ORDER, READER_KEYS, Measured
 from biphoton._scenario.tables import KeyFault, Table
 from biphoton._units import Quantity, parse_quantity
 
-POSITIONS = ("offset", "itu", "wavelength", "frequency")
 _ONE_OR_MANY = BeforeValidator(lambda given: [given] if isinstance(given, Mapping) else given)
-
-
-def _itu_number(text: str) -> str:
-    """C28 is channel 28, and H28 lies half a channel above it."""
-    match = re.fullmatch(r"([CH]) ?(\d\d?)", text.strip().upper())
-    return str(int(match[2]) + (match[1] == "H") / 2) if match else text
 
 
 def _ratio_in_decibels(text: str) -> str:
@@ -29,7 +23,7 @@ def _ratio_in_decibels(text: str) -> str:
     return f"{10 * math.log10(int(match[1]))} dB" if match else text
 
 
-class Channel(Measured):
+class Channel(Measured, Placed):
     DEFAULT_SHAPE: ClassVar = "flat-top"
     KEYS: ClassVar = {
         "flat-top": ("width", f"order {' '.join(POSITIONS)}"),
@@ -37,31 +31,11 @@ class Channel(Measured):
         "file": ("", f"{READER_KEYS} range reference reference_column normalize {' '.join(POSITIONS)}"),
     }
 
-    offset: Annotated[float | None, OFFSET] = None
-    itu: Annotated[float | None, NUMBER.within(example="34", rewrite=_itu_number, low="-100", high="150")] = None
-    wavelength: Annotated[float | None, measures.WAVELENGTH] = None
-    frequency: Annotated[float | None, Measure((units.FREQUENCY,), "193.4 THz", low="15 THz", high="1500 THz")] = None
     width: Annotated[Quantity | None, measures.BANDWIDTH] = None
     order: Annotated[float, ORDER] = 4.0
     reference: str | None = None
     reference_column: int | str | None = None
     normalize: Literal["peak"] | None = None
-
-    @model_validator(mode="after")
-    def _check_position(self) -> Self:
-        given = [key for key in POSITIONS if key in self.model_fields_set]
-        self.refuse(given[1:], f"beside {given[0] if given else ''}, which already places the channel")
-        if not given and self.file is None:
-            raise KeyFault("offset", "is required, or else one of itu, wavelength, frequency")
-        return self
-
-    def stated_offset(self, degenerate_frequency: float) -> float | None:
-        """The centre's distance from degeneracy in Hz, or None if the file places the channel."""
-        if self.itu is not None:
-            return 190e12 + self.itu * 100e9 - degenerate_frequency
-        if self.wavelength is not None:
-            return units.SPEED_OF_LIGHT / self.wavelength - degenerate_frequency
-        return self.offset if self.frequency is None else self.frequency - degenerate_frequency
 
 
 class Span(Table):

@@ -1,0 +1,42 @@
+"""Where a channel or a band lies: by offset from degeneracy, ITU number, wavelength or frequency."""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from biphoton import _units as units
+from biphoton._scenario import measures
+from biphoton._scenario.measures import NUMBER, OFFSET, Measure
+from biphoton._scenario.tables import KeyFault, Table
+
+POSITIONS = ("offset", "itu", "wavelength", "frequency")
+
+
+def _itu_number(text: str) -> str:
+    """C28 is channel 28, and H28 lies half a channel above it."""
+    match = re.fullmatch(r"([CH]) ?(\d\d?)", text.strip().upper())
+    return str(int(match[2]) + (match[1] == "H") / 2) if match else text
+
+
+class Placed(Table):
+    offset: Annotated[float | None, OFFSET] = None
+    itu: Annotated[float | None, NUMBER.within(example="34", rewrite=_itu_number, low="-100", high="150")] = None
+    wavelength: Annotated[float | None, measures.WAVELENGTH] = None
+    frequency: Annotated[float | None, Measure((units.FREQUENCY,), "193.4 THz", low="15 THz", high="1500 THz")] = None
+
+    @model_validator(mode="after")
+    def _check_position(self) -> Self:
+        given = [key for key in POSITIONS if key in self.model_fields_set]
+        self.refuse(given[1:], f"beside {given[0] if given else ''}, which already places it")
+        if not given and "file" not in self.model_fields_set:
+            raise KeyFault("offset", "is required, or else one of itu, wavelength, frequency")
+        return self
+
+    def stated_offset(self, degenerate_frequency: float) -> float | None:
+        """The centre's distance from degeneracy in Hz, or None if a file places it."""
+        if self.itu is not None:
+            return 190e12 + self.itu * 100e9 - degenerate_frequency
+        if self.wavelength is not None:
+            return units.SPEED_OF_LIGHT / self.wavelength - degenerate_frequency
+        return self.offset if self.frequency is None else self.frequency - degenerate_frequency
