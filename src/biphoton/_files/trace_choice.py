@@ -37,7 +37,7 @@ def pick(columns: list[Column], wanted: int | str, option: str) -> Column:
     ]
     found = named or [column for column in columns if text == str(column.number)]
     if len(found) != 1:
-        raise InputError(f"{option} must be the number or name of one of {as_lists(columns)}; got {wanted!r}")
+        raise InputError(f"{option} must be the number or name of one of {_listed(columns)}; got {wanted!r}")
     return found[0]
 
 
@@ -52,7 +52,7 @@ def choose_axis_column(columns: list[Column]) -> Column:
         ordered = [column for column in ordered if not _is_counter(column)]
     if len(named) < 2 and ordered and (len(ordered) == 1 or ordered[0] is columns[0]):
         return ordered[0]
-    raise InputError(f"cannot tell which column is the axis: set x_column (--x-column) to one of {as_lists(columns)}")
+    raise InputError(f"cannot tell which column is the axis: set x_column (--x-column) to one of {_listed(columns)}")
 
 
 def choose_level_column(others: list[Column], notes: list[str]) -> Column:
@@ -66,7 +66,7 @@ def choose_level_column(others: list[Column], notes: list[str]) -> Column:
     if len(likely) == 1:
         notes.append(f"read column {likely[0]}; the others are not traces")
         return likely[0]
-    raise InputError(f"there are several traces: set column (--column) to one of {as_lists(likely or others)}")
+    raise InputError(f"there are several traces: set column (--column) to one of {_listed(likely or others)}")
 
 
 def choose_axis_unit(
@@ -187,6 +187,6 @@ def _span(values: Floats) -> str:
     return f"{values.min():.6g} to {values.max():.6g}"
 
 
-def as_lists(columns: list[Column]) -> str:
+def _listed(columns: list[Column]) -> str:
     shown = ", ".join(map(str, columns[:12]))
     return shown if len(columns) <= 12 else f"{shown}, ... {columns[-1]}"

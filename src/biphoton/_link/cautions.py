@@ -31,7 +31,7 @@ class Caution(NamedTuple):
 def about(
     spec: Spec, link: Link, rates: Rates, error: np.ndarray, method: Method, general: tuple[str, ...]
 ) -> list[Caution]:
-    found = [Caution(np.ones(1, bool), _literal(text), np.zeros(1)) for text in general]
+    found = [_always(text) for text in general]
     text = f"the estimated numerical error, {{:.1e}}, misses the tolerance of {method.tolerance:g}"
     found.append(Caution(error > method.tolerance, text, error))
     if spec.delay:
@@ -41,7 +41,7 @@ def about(
             "singles_rates and the live fractions leave out their interference, and may be off by that share"
         )
         found.append(Caution(coherence > _MODEL_ERROR / 10, text, coherence))
-    found += [Caution(np.ones(1, bool), _literal(text), np.zeros(1)) for text in _about_setup(spec, link)]
+    found += map(_always, _about_setup(spec, link))
     if spec.continuous:
         found += _about_cw(spec, link, rates)
     if any(side.dead_times.any() or side.afterpulsing.any() for side in link.points.sides):
@@ -52,8 +52,9 @@ def about(
     return [caution for caution in found if caution.applies.any()]
 
 
-def _literal(text: str) -> str:
-    return text.replace("{", "{{").replace("}", "}}")
+def _always(text: str) -> Caution:
+    """A caution about every point, whose text is taken literally."""
+    return Caution(np.ones(1, bool), text.replace("{", "{{").replace("}", "}}"), np.zeros(1))
 
 
 def _about_setup(spec: Spec, link: Link) -> Iterator[str]:

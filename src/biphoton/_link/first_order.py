@@ -77,6 +77,13 @@ def _coincident_detuning(
     return _ratio(apart + function.difference.time + abs(shear.skew) * function.sum.detuning, shear.total)
 
 
+def _meeting_distance(
+    function: Characteristic, arms: tuple[Arm, Arm], windows: tuple[Windows, Windows], floor: float
+) -> float:
+    """Two windows whose centres are further apart than this never share a pair."""
+    return time_apart(function, shear_of(arms)) + sum(own.blur(floor) for own in windows) + windows[0].width
+
+
 def _cutoff(count: Callable[[float], float], natural: float, budget: float, width: float, level: int) -> float:
     """The k at which the windows' edges are softened to keep the work within budget; infinite if they need not be.
 
@@ -171,7 +178,7 @@ def singles_apart(
     budget = len(shifts) * resolution.budget / (20 * function.work_per_point)
     cutoff = _cutoff(lambda k: min(k, limit) * period / (2 * math.pi), limit, budget, windows.width, resolution.level)
     rates, weights = _harmonics(min(limit, cutoff), period)
-    groups, centres = _groups(windows), np.array([probe.centre for probe in windows.probes])
+    groups, centres = _groups(windows), windows.centres
     values = function.of_one(side, rates, arm.dispersion * rates, np.array(list(groups)))
     for column, by_jitter in zip(values.T * (weights * _softening(rates, cutoff)), groups.values(), strict=True):
         for jitter, places in by_jitter.items():
@@ -231,7 +238,7 @@ def joint_apart(
     neighbours: int,
 ) -> np.ndarray:
     """[repetition, first's probe, second's probe], for this many repetitions on either side."""
-    first, second = (np.array([probe.centre for probe in own.probes]) for own in windows)
+    first, second = (own.centres for own in windows)
     half = np.zeros((2 * neighbours + 1, len(first), len(second)), complex)
     if function is None:
         return half
@@ -240,7 +247,7 @@ def joint_apart(
     reaches = (light_reach(function, arm, own, floor, detuning) for arm, own in zip(arms, windows, strict=True))
     clear = (reach + own.span + width for reach, own in zip(reaches, windows, strict=True))
     shifts, period = _repetitions(period, neighbours, min(clear))
-    light = time_apart(function, shear_of(arms)) + sum(own.blur(floor) for own in windows) + width
+    light = _meeting_distance(function, arms, windows, floor)
     apart = np.abs(first[:, None] - second)
     plus, minus = joint_limits(function, arms, windows, floor)
     span = function.quadrature_span(light, min(float(apart.max()), light), width)
@@ -313,12 +320,12 @@ def stationary(
     resolution: Resolution,
 ) -> np.ndarray:
     """Under a cw pump: the probability that t_A − t_B lies in the coincidence window about `centre`."""
-    first, second = (np.array([probe.centre for probe in own.probes]) for own in windows)
+    first, second = (own.centres for own in windows)
     table = np.zeros((len(first), len(second)), complex)
     if function is None:
         return table
     floor, width = resolution.floor, windows[0].width
-    light = time_apart(function, shear_of(arms)) + sum(own.blur(floor) for own in windows) + width
+    light = _meeting_distance(function, arms, windows, floor)
     span = function.quadrature_span(light, abs(centre) + np.abs(first[:, None] - second).max(), width)
     _, limit = joint_limits(function, arms, windows, floor)
     budget = resolution.budget / (20 * function.work_per_point)

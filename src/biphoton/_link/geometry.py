@@ -80,6 +80,10 @@ class Windows:
     lags: tuple[float, ...]
 
     @property
+    def centres(self) -> np.ndarray:
+        return np.array([probe.centre for probe in self.probes])
+
+    @property
     def span(self) -> float:
         return max(abs(probe.centre) for probe in self.probes) + self.width / 2
 

@@ -205,18 +205,17 @@ def bunching(geometry: Geometry, local: bool, level: int) -> tuple[Bunching, Bun
 @lru_cache(maxsize=64)
 def cell_tables(geometry: Geometry, local: bool, level: int) -> tuple[Tables, ...]:
     """The first order as the cells see it: with the true arms, and with those that `first_order` takes."""
-    both = (
-        _new_cells(geometry, arms, local, level, whole_band=True)
-        for arms in (geometry.arms, first_order_arms(geometry))
-    )
-    return tuple(own.moments(1).lowest(own.top) for own in both)
+    # Schmidt modes have only one band, so those that the higher orders use serve here too.
+    true = _new_cells(geometry, geometry.arms, True, level, whole_band=True) if local else cells(geometry, False, level)
+    plain = _new_cells(geometry, first_order_arms(geometry), local, level, whole_band=True)
+    return tuple(own.moments(1).lowest(own.top) for own in (true, plain))
 
 
 @lru_cache(maxsize=64)
 def link_schmidt_number(geometry: Geometry) -> float:
     """Of the pairs that pass both channels, for one pump pulse; NaN if there are none or the pump is cw."""
     joint = geometry.source.joint
-    if isinstance(joint, Product) and joint.pump is None:
+    if joint.continuous:
         return math.nan
     function = function_of(joint, first_order_arms(geometry), 1)
     if function is None:

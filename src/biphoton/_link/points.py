@@ -1,6 +1,6 @@
 """A link's geometry with the light parameters of one point or of many."""
 
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -65,7 +65,7 @@ def take(batch: Batch, rows: np.ndarray) -> Batch:
         value = getattr(batch, field.name)
         if isinstance(value, np.ndarray) and len(value) > 1:
             changes[field.name] = value[rows]
-        elif is_dataclass(value) and isinstance(value, Side | Receiver):
+        elif isinstance(value, Side | Receiver):
             changes[field.name] = take(value, rows)
     return replace(batch, **changes)  # type: ignore[type-var]
 

@@ -51,7 +51,8 @@ def _without_rounding(values: np.ndarray, scale: np.ndarray) -> np.ndarray:
     return np.where(np.abs(values) > 1e-13 * scale, values, 0.0)
 
 
-def pulsed_rates(logs: VacuumLogs, photons: tuple[np.ndarray, np.ndarray], points: Points, rate: float) -> Rates:
+def pulsed_rates(logs: VacuumLogs, photons: tuple[np.ndarray, np.ndarray], points: Points) -> Rates:
+    rate = 1 / points.period
     detectors = [_detectors(side, rate * own) for side, own in zip(points.sides, photons, strict=True)]
     dark, alone, weights = [], [], []
     for side, own, state in zip(points.sides, logs[:2], detectors, strict=True):

@@ -49,7 +49,7 @@ def _rows(array: np.ndarray, count: int) -> np.ndarray:
 def _evaluate(geometry: Geometry, points: Points, method: Method, rung: Rung, count: int) -> Solved:
     """At one rung; `error` holds only the bias."""
     joint = geometry.source.joint
-    if isinstance(joint, Product) and joint.pump is None:
+    if joint.continuous:
         assert rung.level is not None
         rates = stationary_rates(
             *one_pair(optics.stationary_tables(geometry, rung.level), points), points, method.lone_pairs
@@ -57,7 +57,7 @@ def _evaluate(geometry: Geometry, points: Points, method: Method, rung: Rung, co
         bias, too_bright = np.zeros(1), np.zeros(1, bool)
     else:
         logs, photons, bias, too_bright = vacuum(geometry, points, method, rung)
-        rates = pulsed_rates(logs, photons, points, 1 / geometry.period)
+        rates = pulsed_rates(logs, photons, points)
     return Solved(Rates(*(_rows(part, count) for part in rates)), _rows(bias, count), _rows(too_bright, count))
 
 
@@ -107,12 +107,9 @@ def _unseen(level: int) -> float:
 
 def _settled(geometry: Geometry, points: Points, method: Method, level: int) -> float | None:
     """The first order's error, if it is already so small that only the cells need refining."""
-    if method.first_order_only or geometry.source.joint.reaches(0.1)[0] == math.inf:
+    if method.first_order_only or geometry.source.joint.continuous:
         return None
-    fine, coarse = (
-        pulsed_rates(*one_pair(optics.tables(geometry, own), points), points, 1 / geometry.period)
-        for own in (level, level - 1)
-    )
+    fine, coarse = (pulsed_rates(*one_pair(optics.tables(geometry, own), points), points) for own in (level, level - 1))
     error = 2 * float(_change(fine, coarse).max())
     return error if error < 0.3 * method.tolerance else None
 
@@ -159,7 +156,7 @@ def _climb(
 def _routes(geometry: Geometry, method: Method) -> Iterator[Route]:
     """The climbs to try in turn: local cells are cheap, and Schmidt modes are right while they fit."""
     joint = geometry.source.joint
-    if isinstance(joint, Product) and joint.pump is None:
+    if joint.continuous:
         yield Route(local=True)
         return
     if method.name != "single-pair" and optics.has_many_terms(geometry):

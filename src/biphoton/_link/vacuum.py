@@ -56,14 +56,13 @@ def _linear(
     moments: Moments, points: Points, n: np.ndarray, mm: np.ndarray
 ) -> tuple[VacuumLogs, tuple[np.ndarray, np.ndarray]]:
     """Tr An, Tr Bn, Tr mAmBᵀ and the photon counts, from the terms n[point, z, p] and mm[point, z, z′, p, q]."""
-    own, photons, conditions = [], [], []
+    own, photons = [], []
     for side, singles, totals in zip(points.sides, moments.singles, moments.totals, strict=True):
-        conditions.append(side.conditions)
         scaled = (n * side.transmission[:, None, None]).reshape(-1, n[0].size)
-        diagonal = conditions[-1][:, :, (0, 1), (0, 1)]
+        diagonal = side.conditions[:, :, (0, 1), (0, 1)]
         own.append(_contract((diagonal @ singles.T).real, scaled))
         photons.append(_contract((side.receiver.counts @ totals.T).real, scaled))
-    first, second = (np.moveaxis(weights, 1, 3) for weights in conditions)  # [point, z, z′, condition, probe]
+    first, second = (np.moveaxis(side.conditions, 1, 3) for side in points.sides)  # conditions after z and z′
     mm = mm * (points.first.transmission * points.second.transmission)[:, None, None, None, None]
     if len(first) == len(second) == 1 < len(mm):
         basis = (first[0, :, :, None, None] @ moments.joint @ second[0, :, :, None, None].swapaxes(-1, -2)).real

@@ -15,7 +15,7 @@ from biphoton._link.threads import one_blas_thread
 from biphoton._scenario.scenario import Scenario
 from biphoton._scenario.spec import Spec
 from biphoton._spectra.curves import Interval, intersect
-from biphoton._spectra.joint import Joint, Product
+from biphoton._spectra.joint import Joint
 
 _FLOOR = 0.02
 
@@ -90,7 +90,7 @@ def channel_transmission(link: Link, side: int, points: int = 401) -> Profile | 
 def joint_spectrum(link: Link, points: int = 201) -> Map | None:
     """|ψ|² behind both channels against f_A + f_B (rows) and (f_A − f_B)/2 (columns); None under a cw pump."""
     joint, arms = link.geometry.source.joint, link.geometry.arms
-    if isinstance(joint, Product) and joint.pump is None:
+    if joint.continuous:
         return None
     sums, halves = (np.linspace(*band, points) for band in _shown_bands(joint, arms))
     column = sums[:, None]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from biphoton import _units as units
-from biphoton._errors import InputError, suggestion
+from biphoton._errors import InputError, naming, suggestion
 from biphoton._files.table import Table, read_table, split_header
 from biphoton._report.sweep_fig_layout import LINK, Dimension, Layout
 from biphoton._scenario import paths
@@ -35,10 +35,8 @@ def read_points(
     path: Path, scenario: Scenario, dimensions: list[Dimension], layout: Layout, names: list[str]
 ) -> Points:
     table = read_table(path)
-    try:
+    with naming(str(path)):
         return _Reader(table).points(scenario, dimensions, layout, names)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 class _Reader:

@@ -23,7 +23,7 @@ from biphoton._scenario.scenario import Scenario
 from biphoton._studies.axes import Axis, grid_settings
 from biphoton._studies.bands import band_names, open_ranges
 from biphoton._studies.batch import result_names
-from biphoton._studies.sweep_files import Swept, link_labels
+from biphoton._studies.sweep_files import Swept
 
 _DEFAULT = ("sifted_rate", "secure_rate", "qber")
 _MOST_TICKS = 20
@@ -42,7 +42,7 @@ class SweepFigure:
         self, scenario: Scenario, axes: list[Axis], path: Path, show: str | None, measured: Path | None
     ) -> None:
         check_figure_path(path)
-        links = link_labels(scenario)
+        links = scenario._spec.link_labels
         settings, dimensions = grid_settings(axes, len(links)), dimensions_of(axes, links)
         known = result_names(scenario, settings)
         self.path, self.layout = path, choose_layout(dimensions)

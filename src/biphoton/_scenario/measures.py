@@ -47,6 +47,14 @@ class Measure:
         self._check_bounds(quantity)
         return quantity if self.keep_unit else quantity.value
 
+    def check_ends(self, path: str, ends: tuple[float, float], unit: str) -> None:
+        """Each rule allows an interval, so a range is valid if its ends are."""
+        for end in ends:
+            try:
+                self.parse(units.with_unit(end, unit))
+            except InputError as error:
+                raise InputError(f"{path}: {error}; got {end:g} {unit}".strip()) from None
+
     def _check_bounds(self, quantity: Quantity) -> None:
         for rule, bound, sign, strict in (
             ("at least", self.low, 1, False),

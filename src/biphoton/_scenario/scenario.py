@@ -15,7 +15,6 @@ from biphoton._scenario import paths
 from biphoton._scenario.ranges import Range, separate_ranges
 from biphoton._scenario.spec import FORMAT, Spec
 from biphoton._scenario.tables import first_fault
-from biphoton._units import with_unit
 
 _PRESETS = Path(__file__).parent.parent / "presets"
 _MAX_BYTES = 20_000_000
@@ -85,11 +84,7 @@ class Scenario:
             measure = paths.field_measure(paths.expand(self._nominal, path)[0])
             if measure is None:
                 raise InputError(f"{path}: cannot be given as a range")
-            for number in (limits.low, limits.high):
-                try:
-                    measure.parse(with_unit(number, limits.unit))
-                except InputError as error:
-                    raise InputError(f"{path}: {error}; got {number:g} {limits.unit}".strip()) from None
+            measure.check_ends(path, (limits.low, limits.high), limits.unit)
 
 
 def check_by_path(name: str, given: object) -> None:

@@ -76,6 +76,11 @@ class Spec(Table):
         return [(first, second) for first, second in listed]
 
     @property
+    def link_labels(self) -> list[str]:
+        """How tables and options name each link."""
+        return ["-".join(pair) for pair in self.pairs]
+
+    @property
     def window(self) -> float:
         """The width of a time bin, gate or coincidence window."""
         if self.coincidence is not None:

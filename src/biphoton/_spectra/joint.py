@@ -6,7 +6,7 @@ A `symmetric` amplitude (type-0/I) does not tell its photons apart: it is define
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,6 +24,10 @@ class Product:
     pump: Curve | None
     phase_matching: Curve
     symmetric: bool
+
+    @property
+    def continuous(self) -> bool:
+        return self.pump is None
 
     def along_difference(self, difference: np.ndarray) -> np.ndarray:
         return self.phase_matching(np.abs(difference) if self.symmetric else difference)
@@ -51,6 +55,7 @@ class Gridded:
     idler: np.ndarray
     values: np.ndarray
     symmetric: bool
+    continuous: ClassVar[bool] = False
 
     @cached_property
     def _splines(self) -> list[Any]:

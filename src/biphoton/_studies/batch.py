@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from biphoton._errors import InputError
+from biphoton._errors import InputError, naming
 from biphoton._link.cautions import Caution
 from biphoton._link.evaluate import column_names, evaluate
 from biphoton._link.methods import Method
@@ -79,10 +79,8 @@ def measure_of(scenario: Scenario, path: str) -> Measure | None:
     keys = paths.expand(paths.copy_tables(scenario._nominal), path, create=True)
     if not keys:
         raise InputError(f"{path}: stands for no key of this scenario")
-    try:
+    with naming(path):
         return paths.field_measure(keys[0])
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def light_paths(scenario: Scenario, settings: Settings) -> list[str]:

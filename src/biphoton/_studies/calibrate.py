@@ -14,7 +14,7 @@ from biphoton._studies.calibration import Calibration, Residual
 from biphoton._studies.fit_parameters import Parameter, read_parameters
 from biphoton._studies.fit_search import Minimum, search, spread_at
 from biphoton._studies.fit_uncertainty import Spread
-from biphoton._studies.measurements import link_names, read_measurements
+from biphoton._studies.measurements import read_measurements
 from biphoton._studies.misfit import ASSUMED_ERROR, Misfit
 from biphoton._studies.simulate import check_scenario
 
@@ -119,7 +119,7 @@ def _tidied(parameter: Parameter, number: float, error: float) -> float:
 
 
 def _residuals(misfit: Misfit, model: np.ndarray) -> tuple[Residual, ...]:
-    links = link_names(misfit.scenario._spec)
+    links = misfit.scenario._spec.link_labels
     shown = zip(misfit.data.entries, misfit.as_measured(model).tolist(), misfit.measured_sigma().tolist(), strict=True)
     return tuple(
         Residual(

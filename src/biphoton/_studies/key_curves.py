@@ -1,7 +1,7 @@
 """One link's results against its brightness and against its length, over ranges that suit the link."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,12 @@ from biphoton._link.methods import Method
 from biphoton._scenario.scenario import Scenario
 from biphoton._studies.bands import Percentiles, with_bands
 from biphoton._studies.batch import Batch, Setting, evaluate_points
+from biphoton._studies.stretching import Stretch, fibre_stretch, loss_stretch, spans_of, total_km
 from biphoton._units import with_unit
 
 # Enough for a drawing, and several times quicker than the default.
 _METHOD = Method(tolerance=2e-3)
 _LOSSES = np.linspace(0, 150, 76)
-_Stretch = Callable[[np.ndarray], Mapping[str, tuple[np.ndarray, str]]]
 
 
 class KeyCurve(NamedTuple):
@@ -35,13 +35,6 @@ def link_alone(scenario: Scenario, users: tuple[str, str]) -> Scenario:
     return Scenario(document, folder=scenario._folder)
 
 
-def _with_plain_names(alone: Scenario) -> Scenario:
-    """A user may be called anything, even `*`, which a path would read as everyone."""
-    users = alone.to_dict()["users"]
-    renamed = {"first": users[alone._spec.pairs[0][0]], "second": users[alone._spec.pairs[0][1]]}
-    return Scenario(alone.to_dict() | {"users": renamed, "links": []}, folder=alone._folder)
-
-
 def against_brightness(alone: Scenario, percentiles: Percentiles | None) -> KeyCurve:
     """`alone` has one link."""
     present = float(alone._spec.brightness)
@@ -52,37 +45,29 @@ def against_brightness(alone: Scenario, percentiles: Percentiles | None) -> KeyC
         path, unit, label = "source.mean_pairs", "", "mean pairs per repetition, μ"
         x = np.geomspace(min(1e-4, present / 3 or 1), max(0.5, 2 * present), 38)
     by_power = dict.fromkeys(["pump.power", "source.pairs_per_power", "source.pair_rate_per_power"])
-    scenario = _with_plain_names(alone).with_values(by_power | {path: with_unit(present, unit)})
-    batch = with_bands(scenario, _settings({path: (x, unit)}), len(x), _METHOD, percentiles)
+    scenario = alone.with_values(by_power | {path: with_unit(present, unit)})
+    batch = with_bands(scenario, _settings({path: x}, unit), len(x), _METHOD, percentiles)
     return KeyCurve(label, x, present, True, batch)
 
 
 def against_distance(alone: Scenario, percentiles: Percentiles | None) -> KeyCurve:
     """All spans grow in proportion, up to a little beyond the end of the key. Without fibre, loss is added."""
-    alone = _with_plain_names(alone)
-    users = alone._spec.users
-    spans = {
-        f"users.{name}.fiber.{index}.length": span for name in users for index, span in enumerate(users[name].fiber)
-    }
-    present = sum(span.length for span in spans.values()) / 1e3
-    spare = _end_of_key(alone, _added_loss(alone), _LOSSES)
+    users = alone._spec.pairs[0]
+    spans, loss = spans_of(alone, users), loss_stretch(alone, users)
+    present, spare = total_km(spans), _end_of_key(alone, loss, _LOSSES)
     x: np.ndarray
     if not spans:
         x = np.linspace(0, 1.15 * spare if spare else 20, 41)
-        batch = with_bands(alone, _settings(_added_loss(alone)(x)), len(x), _METHOD, percentiles)
+        batch = with_bands(alone, _settings(loss.by(x), loss.unit), len(x), _METHOD, percentiles)
         return KeyCurve("added loss, both users together (dB)", x, 0.0, False, batch)
-    shares = {path: span.length / 1e3 / present if present else 1 / len(spans) for path, span in spans.items()}
-
-    def stretch(km: np.ndarray) -> dict[str, tuple[np.ndarray, str]]:
-        return {path: (km * share, "km") for path, share in shares.items()}
-
+    stretch = fibre_stretch(spans)
     # Loss alone gives a first guess cheaply; dispersion can only end the key sooner.
-    per_km = max(0.05, sum(1e3 * span.attenuation * shares[path] for path, span in spans.items()))
+    per_km = max(0.05, sum(1e3 * span.attenuation * stretch.shares[path] for path, span in spans.items()))
     guess = max(present + (spare or 0) / per_km, 10)
     end = _end_of_key(alone, stretch, guess * np.geomspace(1 / 16, 1, 9)) or (guess if not spare else guess / 16)
     step = _round_step(max(1.08 * end, 1.1 * present) / 20)
     x = step * np.arange(math.ceil(max(1.08 * end, 1.1 * present) / step) + 1)
-    batch = with_bands(alone, _settings(stretch(x)), len(x), _METHOD, percentiles)
+    batch = with_bands(alone, _settings(stretch.by(x), stretch.unit), len(x), _METHOD, percentiles)
     return KeyCurve("fibre, both users together (km)", x, present, False, batch)
 
 
@@ -91,29 +76,17 @@ def _round_step(least: float) -> float:
     return decade * next(factor for factor in (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10) if decade * factor >= least)
 
 
-def _added_loss(alone: Scenario) -> _Stretch:
-    """Shared between the users as their present losses are."""
-    users = alone._spec.users
-    losses = {
-        name: user.extra_loss + sum(span.attenuation * span.length for span in user.fiber)
-        for name, user in users.items()
-    }
-    total = sum(losses.values())
-    return lambda decibels: {
-        f"users.{name}.extra_loss": (users[name].extra_loss + decibels * (loss / total if total else 0.5), "dB")
-        for name, loss in losses.items()
-    }
-
-
-def _end_of_key(alone: Scenario, stretch: _Stretch, amounts: np.ndarray) -> float | None:
+def _end_of_key(alone: Scenario, stretch: Stretch, amounts: np.ndarray) -> float | None:
     """The first amount after the last that gives a key; None if none gives one."""
-    rates = evaluate_points(alone, _settings(stretch(amounts)), len(amounts), _METHOD).values["secure_rate"][:, 0]
+    rates = evaluate_points(alone, _settings(stretch.by(amounts), stretch.unit), len(amounts), _METHOD).values[
+        "secure_rate"
+    ][:, 0]
     with_key = np.flatnonzero(rates > 0)
     return float(amounts[min(with_key[-1] + 1, len(amounts) - 1)]) if with_key.size else None
 
 
-def _settings(columns: Mapping[str, tuple[np.ndarray, str]]) -> dict[str, Setting]:
+def _settings(columns: Mapping[str, np.ndarray], unit: str) -> dict[str, Setting]:
     return {
         path: Setting([with_unit(number, unit) for number in numbers], np.arange(len(numbers)))
-        for path, (numbers, unit) in columns.items()
+        for path, numbers in columns.items()
     }

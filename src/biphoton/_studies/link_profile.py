@@ -15,7 +15,6 @@ from biphoton._studies.explain import LinkBudget, explain
 from biphoton._studies.key_curves import KeyCurve, against_brightness, against_distance, link_alone
 from biphoton._studies.simulate import check_percentiles, simulate
 from biphoton._studies.source_summary import SourceSummary, summarize
-from biphoton._studies.sweep_files import link_labels
 from biphoton._studies.workers import Progress
 
 DETAILED_BY_DEFAULT = 3
@@ -70,7 +69,7 @@ def profile(
 
 
 def _chosen(scenario: Scenario, links: Sequence[str]) -> list[int]:
-    labels = link_labels(scenario)
+    labels = scenario._spec.link_labels
     for link in links:
         if link not in labels:
             raise InputError(f"--link: unknown link {link!r}; {suggestion(link, labels)}")

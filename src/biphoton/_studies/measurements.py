@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from biphoton import _units as units
-from biphoton._errors import InputError, suggestion
+from biphoton._errors import InputError, naming, suggestion
 from biphoton._files.table import Table, read_table, split_header
 from biphoton._link.evaluate import basis_qbers, column_names
 from biphoton._scenario.scenario import Scenario
@@ -56,16 +56,10 @@ def is_fraction(name: str) -> bool:
     return name.startswith(("qber", "visibility"))
 
 
-def link_names(spec: Spec) -> list[str]:
-    return [f"{first}-{second}" for first, second in spec.pairs]
-
-
 def read_measurements(scenario: Scenario, path: str) -> Measurements:
     table = read_table(path)
-    try:
+    with naming(path):
         return _understand(scenario, table, path)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _understand(scenario: Scenario, table: Table, origin: str) -> Measurements:
@@ -186,7 +180,7 @@ def _settings(scenario: Scenario, table: Table, path: str, place: int) -> list[A
 
 
 def _link(spec: Spec, cell: str | None, line: int) -> int:
-    names = link_names(spec)
+    names = spec.link_labels
     if not cell and len(names) == 1:
         return 0
     if cell is None:

@@ -29,7 +29,6 @@ from biphoton._studies.reach import LIMITS, largest_added_loss, longest_distance
 from biphoton._studies.search import Found, Search, Span
 from biphoton._studies.simulate import check_scenario
 from biphoton._studies.sweep import Rows
-from biphoton._studies.sweep_files import link_labels
 from biphoton._studies.workers import Progress
 from biphoton._units import parse_quantity, with_unit
 
@@ -91,11 +90,7 @@ def _span(scenario: Scenario, path: str, ends: list[Any]) -> Span:
     (low, high), unit = in_one_unit(path, ends)
     if not low < high:
         raise InputError(f"{path}: LOW must be below HIGH; got {ends[0]} and {ends[1]}")
-    for end in (low, high):
-        try:
-            measure.parse(with_unit(end, unit))
-        except InputError as error:
-            raise InputError(f"{path}: {error}; got {end:g} {unit}".strip()) from None
+    measure.check_ends(path, (low, high), unit)
     return Span(path, float(low), float(high), unit, measure.light)
 
 
@@ -134,7 +129,7 @@ def _space(
 
 
 def only_link(scenario: Scenario, link: str) -> Scenario:
-    labels = link_labels(scenario)
+    labels = scenario._spec.link_labels
     if link not in labels:
         raise InputError(f"link: unknown link {link!r}; {suggestion(link, labels)}")
     return scenario.with_values({"links": [{"users": list(scenario._spec.pairs[labels.index(link)])}]})
@@ -151,7 +146,7 @@ def _check_counted(counted: Scenario, varied: list[str]) -> None:
 def _reaches(search: Search, best: Found, worst_link: bool) -> tuple[list[float | None], list[str]]:
     """The longest distance and the largest added loss, and why one that applies is missing."""
     ends: tuple[list[float], list[float]] = ([], [])
-    for users, label in zip(search.scenario._spec.pairs, link_labels(search.scenario), strict=True):
+    for users, label in zip(search.scenario._spec.pairs, search.scenario._spec.link_labels, strict=True):
         alone = replace(search, scenario=only_link(search.scenario, label))
         has_fibre = any(alone.scenario._spec.users[name].fiber for name in users)
         end = (longest_distance if has_fibre else largest_added_loss)(alone, users, best)

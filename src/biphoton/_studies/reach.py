@@ -7,27 +7,25 @@ from functools import partial
 from typing import Any
 
 from biphoton._scenario import paths
-from biphoton._scenario.scenario import Scenario
 from biphoton._studies.search import Found, Search
+from biphoton._studies.stretching import Stretch, fibre_stretch, loss_stretch, spans_of, total_km
+from biphoton._units import with_unit
 
 _LONGEST_KM = 3000.0
 _LARGEST_LOSS_DB = 300.0
 LIMITS = (f"{_LONGEST_KM:g} km", f"{_LARGEST_LOSS_DB:g} dB")
-Stretch = Callable[[float], dict[str, Any]]
 
 
-def _fibres(scenario: Scenario, users: tuple[str, str]) -> dict[str, float]:
-    """The length in km of each span of the two users, by its path."""
-    spans = ((name, index, span) for name in users for index, span in enumerate(scenario._spec.users[name].fiber))
-    return {f"users.{name}.fiber.{index}.length": span.length / 1e3 for name, index, span in spans}
+def _values(stretch: Stretch, amount: float) -> dict[str, Any]:
+    return {path: with_unit(number, stretch.unit) for path, number in stretch.by(amount).items()}
 
 
-def _overlaps(search: Search, stretched: dict[str, Any]) -> bool:
+def _overlaps(search: Search, stretch: Stretch) -> bool:
     def keys(names: list[str]) -> set[paths.Keys]:
         document = paths.copy_tables(search.scenario._nominal)
         return {keys for name in names for keys in paths.expand(document, name, create=True)}
 
-    return bool(keys(list(stretched)) & keys([*(span.path for span in search.spans), *search.choices[0]]))
+    return bool(keys(list(stretch.shares)) & keys([*(span.path for span in search.spans), *search.choices[0]]))
 
 
 def longest_distance(search: Search, users: tuple[str, str], best: Found) -> float | None:
@@ -35,31 +33,17 @@ def longest_distance(search: Search, users: tuple[str, str], best: Found) -> flo
 
     None if the search itself varies the lengths.
     """
-    lengths = _fibres(search.scenario, users)
-    if not lengths or _overlaps(search, lengths):
+    spans = spans_of(search.scenario, users)
+    stretch = fibre_stretch(spans)
+    if not spans or _overlaps(search, stretch):
         return None
-    total = sum(lengths.values())
-    shares = {path: length / total if total else 1 / len(lengths) for path, length in lengths.items()}
-    return _end(
-        search,
-        lambda km: {path: f"{km * share!r} km" for path, share in shares.items()},
-        best,
-        max(total, 10),
-        _LONGEST_KM,
-    )
+    return _end(search, stretch, best, max(total_km(spans), 10), _LONGEST_KM)
 
 
 def largest_added_loss(search: Search, users: tuple[str, str], best: Found) -> float | None:
     """In dB, shared between the users as their present losses are."""
-    own = [search.scenario._spec.users[name] for name in users]
-    losses = [user.extra_loss + sum(span.attenuation * span.length for span in user.fiber) for user in own]
-    shares = [loss / sum(losses) if sum(losses) else 0.5 for loss in losses]
-
-    def stretch(decibels: float) -> dict[str, Any]:
-        added = zip(users, own, shares, strict=True)
-        return {f"users.{name}.extra_loss": f"{user.extra_loss + decibels * share!r} dB" for name, user, share in added}
-
-    return None if _overlaps(search, stretch(0)) else _end(search, stretch, best, 10, _LARGEST_LOSS_DB)
+    stretch = loss_stretch(search.scenario, users)
+    return None if _overlaps(search, stretch) else _end(search, stretch, best, 10, _LARGEST_LOSS_DB)
 
 
 def _end(search: Search, stretch: Stretch, best: Found, start: float, limit: float) -> float:
@@ -72,7 +56,7 @@ def _end(search: Search, stretch: Stretch, best: Found, start: float, limit: flo
     settings, end = best.settings, None
 
     def margin(held: dict[str, Any], amount: float) -> float:
-        return search.zoom(held | stretch(amount), 3e-3).score
+        return search.zoom(held | _values(stretch, amount), 3e-3).score
 
     for _ in range(4):
         held = {path: value for path, value in settings.items() if path not in light}
@@ -82,7 +66,7 @@ def _end(search: Search, stretch: Stretch, best: Found, start: float, limit: flo
         improved, end = found is not None and found > 1.005 * (end or 0), found or end
         if not held or (end is not None and not improved):
             break
-        there = replace(search, scenario=search.scenario.with_values(stretch(end or 0.0))).best()
+        there = replace(search, scenario=search.scenario.with_values(_values(stretch, end or 0.0))).best()
         if there.score <= 0 or all(there.settings[path] == value for path, value in held.items()):
             break
         settings = there.settings

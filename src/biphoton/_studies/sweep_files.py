@@ -23,10 +23,6 @@ SWEEP_FORMAT = 1
 _ROWS_AT_ONCE = 20_000
 
 
-def link_labels(scenario: Scenario) -> list[str]:
-    return ["-".join(pair) for pair in scenario._spec.pairs]
-
-
 def unit_of(result: str) -> str:
     return "1/s" if "rate" in result else "bit" if result.startswith("key_length") else "1"
 
@@ -53,7 +49,7 @@ class Swept:
         import xarray
 
         dimensions, shape = [*(axis.name for axis in self.axes), "link"], [*(axis.size for axis in self.axes), -1]
-        coordinates: dict[str, Any] = {"link": ("link", np.array(link_labels(self.scenario), object))}
+        coordinates: dict[str, Any] = {"link": ("link", np.array(self.scenario._spec.link_labels, object))}
         for axis in self.axes:
             for path, column in axis.columns.items():
                 about = {} if column.labels.dtype == object else {"units": column.unit or "1"}
@@ -92,7 +88,7 @@ class Swept:
             list(map(",".join, zip(*(map(_cell, own.labels.tolist()) for own in axis.columns.values()), strict=True)))
             for axis in self.axes
         ]
-        leads = map(",".join, product(*labels, map(_cell, link_labels(self.scenario))))
+        leads = map(",".join, product(*labels, map(_cell, self.scenario._spec.link_labels)))
         numbers = np.stack([column.ravel() for column in self.results.values()], axis=1)
         layout = ",".join("%.2g" if name == "relative_error" else "%.10g" for name in self.results)
         warnings, faults = self.batch.warnings.ravel(), self.batch.faults.ravel()
